@@ -1,0 +1,55 @@
+"""Array types and the few operations that must accept dense and sparse matrices alike."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any  # a scipy.sparse.csr_array
+Matrix: TypeAlias = Any  # an Array or a Sparse, whichever is faster for the data
+
+EPS = float(np.finfo(float).eps)
+
+
+def norm(x: Array) -> float:
+    """The Euclidean length of a real vector, without the overhead of `numpy.linalg.norm`."""
+    return float(x @ x) ** 0.5
+
+
+def dense(matrix: Matrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def entry_rows(matrix: Sparse) -> Array:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), matrix.indptr[1:] - matrix.indptr[:-1])
+
+
+def row_sums(matrix: Sparse, values: Array) -> Array:
+    """Sum `values`, one per stored entry, along each row; keeps extended precision."""
+    starts = matrix.indptr[:-1]
+    filled = matrix.indptr[1:] > starts
+    sums = np.zeros(matrix.shape[0], values.dtype)
+    sums[filled] = np.add.reduceat(values, starts[filled])
+    return sums
+
+
+def row_norms(matrix: Matrix) -> Array:
+    if isinstance(matrix, np.ndarray):
+        return np.sqrt(np.einsum("ij,ij->i", matrix, matrix))
+    return np.sqrt(row_sums(matrix, matrix.data * matrix.data))
+
+
+def with_values(matrix: Sparse, values: Array) -> Sparse:
+    """The same pattern holding other numbers."""
+    return sp.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
+    if isinstance(matrix, np.ndarray):
+        return matrix * factors[:, None]
+    return with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))

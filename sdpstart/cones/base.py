@@ -1,0 +1,65 @@
+"""What the search needs from a cone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol, Self
+
+from sdpstart.arrays import Array
+
+Spectral = Callable[[Array], Array]
+
+
+class Metric(Protocol):
+    """The Nesterov-Todd change of coordinates R that takes an interior pair (x, s) to one point.
+
+    That point is `centre` = R^-1 x = R* s. R maps the cone onto itself.
+    """
+
+    centre: Array
+
+    def primal(self, scaled: Array) -> Array:
+        """R applied to a scaled vector."""
+
+    def scaled_dual(self, s: Array) -> Array:
+        """R* applied along the last axis."""
+
+    def extremes(self, direction: Array) -> tuple[float, float]:
+        """The least and greatest eigenvalue of `direction` relative to the centre."""
+
+    def divide(self, x: Array) -> Array:
+        """The z whose Jordan product with the centre is x."""
+
+    def moved(self, x: Array, s: Array) -> Self:
+        """The metric of a new interior pair, given in this metric's coordinates."""
+
+
+class Batch(Protocol):
+    """`count` equal blocks of one kind, stored one after another in `dim` numbers."""
+
+    count: int
+    size: int
+    dim: int
+    degree: int  # the squared length of the identity
+
+    def diagonal(self) -> Array:
+        """The positions at which the identity holds a one."""
+
+    def locate(self, index: Array) -> tuple[Array, Array, Array, Array]:
+        """For each position: its row and column in `diagonal()`, its mirror image and the sign
+        that the mirror image carries."""
+
+    def eigenvalues(self, x: Array) -> Array:
+        """One row per block, ascending."""
+
+    def apply(self, function: Spectral, x: Array) -> Array:
+        """Keep the eigenvectors of x and map its eigenvalues."""
+
+    def exceeds(self, x: Array, floor: Array | float) -> bool:
+        """Whether every eigenvalue of each block lies above that block's floor."""
+
+    def multiply(self, x: Array, z: Array) -> Array:
+        """The Jordan product."""
+
+    def metric(self, x: Array, s: Array) -> Metric:
+        """Raises `numpy.linalg.LinAlgError` unless both points are interior."""

@@ -1,0 +1,116 @@
+"""Real symmetric and complex Hermitian positive semidefinite matrices.
+
+A block is stored whole, row by row (complex entries as pairs), so a batch is a view of the vector
+and the dot product of two vectors is the trace inner product.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from sdpstart.arrays import Array
+from sdpstart.cones.base import Spectral
+
+
+def adjoint(stack: Array) -> Array:
+    flipped = stack.swapaxes(-1, -2)
+    return flipped.conj() if stack.dtype.kind == "c" else flipped
+
+
+class Semidefinite:
+    def __init__(self, count: int, size: int, hermitian: bool = False) -> None:
+        self.count, self.size, self.degree = count, size, count * size
+        self.dtype: type = complex if hermitian else float
+        self.width = 2 if hermitian else 1
+        self.dim = count * size * size * self.width
+
+    def stack(self, x: Array) -> Array:
+        entries = np.ascontiguousarray(x).view(complex) if self.width == 2 else x
+        return entries.reshape(*x.shape[:-1], self.count, self.size, self.size)
+
+    def flatten(self, stack: Array) -> Array:
+        if self.width == 2:
+            stack = np.ascontiguousarray(stack, complex).view(float)
+        return stack.reshape(*stack.shape[:-3], self.dim)
+
+    def diagonal(self) -> Array:
+        row = np.arange(self.degree)
+        return (row * self.size + row % self.size) * self.width
+
+    def locate(self, index: Array) -> tuple[Array, Array, Array, Array]:
+        entry, imaginary = np.divmod(index, self.width)
+        row, j = np.divmod(entry, self.size)
+        i = row % self.size
+        column = row - i + j
+        return row, column, (column * self.size + i) * self.width + imaginary, 1.0 - 2 * imaginary
+
+    def eigenvalues(self, x: Array) -> Array:
+        return np.linalg.eigvalsh(self.stack(x))
+
+    def apply(self, function: Spectral, x: Array) -> Array:
+        values, vectors = np.linalg.eigh(self.stack(x))
+        mapped = function(values)
+        if mapped.min() >= 0:
+            # A product with its own transpose takes BLAS half the work.
+            vectors *= np.sqrt(mapped)[:, None, :]
+            return self.flatten(vectors @ adjoint(vectors))
+        return self.flatten((vectors * mapped[:, None, :]) @ adjoint(vectors))
+
+    def exceeds(self, x: Array, floor: Array | float) -> bool:
+        shifted = self.stack(x).copy()
+        diagonals = shifted.reshape(self.count, -1)[:, :: self.size + 1]
+        diagonals -= np.reshape(floor, (-1, 1))
+        if not diagonals.real.min() > 0:
+            return False
+        if self.count == 1:
+            potrf = get_lapack_funcs("potrf", (shifted,))
+            factor, failed = potrf(shifted[0].T, lower=True, overwrite_a=True, clean=False)
+            return not failed and bool(np.isfinite(factor[-1, -1]))
+        try:
+            return bool(np.isfinite(np.linalg.cholesky(shifted)[:, -1, -1]).all())
+        except np.linalg.LinAlgError:
+            return False
+
+    def multiply(self, x: Array, z: Array) -> Array:
+        product = self.stack(x) @ self.stack(z)
+        return self.flatten((product + adjoint(product)) * 0.5)
+
+    def metric(self, x: Array, s: Array) -> SemidefiniteMetric:
+        return SemidefiniteMetric(self, x, s, None)
+
+
+class SemidefiniteMetric:
+    """R is the congruence X -> F X F*, chosen so that the centre is diagonal."""
+
+    def __init__(self, batch: Semidefinite, x: Array, s: Array, earlier: Array | None) -> None:
+        self.batch = batch
+        root = np.linalg.cholesky(batch.stack(x))
+        squares, vectors = np.linalg.eigh(adjoint(root) @ batch.stack(s) @ root)
+        if not squares.min() > 0:
+            raise np.linalg.LinAlgError("the pair is not interior")
+        self.values = np.sqrt(squares)
+        inverse_root = squares[:, None, :] ** -0.25
+        factor = root @ (vectors * inverse_root)
+        self.factor = factor if earlier is None else earlier @ factor
+        self._relative = inverse_root * inverse_root.swapaxes(1, 2)
+        self.centre = np.zeros(batch.dim)
+        step = (batch.size + 1) * batch.width
+        self.centre.reshape(batch.count, -1)[:, ::step] = self.values
+
+    def primal(self, scaled: Array) -> Array:
+        return self.batch.flatten(self.factor @ self.batch.stack(scaled) @ adjoint(self.factor))
+
+    def scaled_dual(self, s: Array) -> Array:
+        return self.batch.flatten(adjoint(self.factor) @ self.batch.stack(s) @ self.factor)
+
+    def extremes(self, direction: Array) -> tuple[float, float]:
+        values = np.linalg.eigvalsh(self.batch.stack(direction) * self._relative)
+        return values.min(), values.max()
+
+    def divide(self, x: Array) -> Array:
+        half = self.values * 0.5
+        return self.batch.flatten(self.batch.stack(x) / (half[:, :, None] + half[:, None, :]))
+
+    def moved(self, x: Array, s: Array) -> SemidefiniteMetric:
+        return SemidefiniteMetric(self.batch, x, s, self.factor)

@@ -1,0 +1,6 @@
+"""Affine subspaces, factored once and projected onto many times."""
+
+from sdpstart.flats.basis import RowBasis
+from sdpstart.flats.flat import EqualityFlat, LmiFlat
+
+__all__ = ["EqualityFlat", "LmiFlat", "RowBasis"]

@@ -1,0 +1,170 @@
+"""Rank and redundancy of a set of rows: step 0 of Algorithms A2 and A3."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_rows
+from sdpstart.flats.gram import Solve, factor_gram, gram_matrix, symmetric_lu
+
+RANK_TOL = 1e-13  # the paper's threshold on the diagonal of R
+_DENSE_QR_FLOPS = 2e8
+_CHUNK = 4_000_000  # numbers held at once while doubtful rows are tested
+
+
+class RowBasis:
+    """Independent, well-conditioned `rows` that span the same space as a matrix's rows.
+
+    The decisions are those of a pivoted QR on rows of unit length. Rows that are clearly
+    independent are recognised through their Gram matrix, which keeps sparsity; the QR then runs on
+    what is left of the others. A row within `tol` of the span of the rest is `redundant`, and
+    `relations @ matrix` vanishes, one relation per redundant row. `sizes` replaces the rows' own
+    lengths as the yardstick, for rows that may be nothing but rounding error.
+    """
+
+    def __init__(self, matrix: Matrix, tol: float = RANK_TOL, sizes: Array | None = None) -> None:
+        m = matrix.shape[0]
+        lengths = row_norms(matrix)
+        alive = lengths > (0 if sizes is None else tol * sizes)
+        self.lengths = np.where(alive, lengths, 1.0)
+        self.rows = scale_rows(matrix, alive / self.lengths)
+        self.kept = np.arange(m)
+        self.redundant = np.zeros(0, int)
+        self.relations: Sparse | None = None
+        self._mix: Sparse | None = None
+        solve = factor_gram(self.rows) if alive.all() and sizes is None else None
+        if solve is None:
+            weights = np.ones(m) if sizes is None else self.lengths / np.where(alive, sizes, 1.0)
+            solve = self._sift(alive, tol, weights)
+        self.solve: Solve = solve
+        self._columns = self.rows.T
+
+    @property
+    def rank(self) -> int:
+        return len(self.kept)
+
+    def right_side(self, b: Array) -> Array:
+        """Turn `matrix @ x = b` into `rows @ x = right_side(b)`."""
+        return b / self.lengths if self._mix is None else self._mix @ b
+
+    def multipliers(self, w: Array) -> Array:
+        """The y with `matrix.T @ y = rows.T @ w`; it is zero on redundant rows."""
+        return w / self.lengths if self._mix is None else self._mix.T @ w
+
+    def combine(self, w: Array) -> Array:
+        return self._columns @ w
+
+    def coefficients(self, x: Array) -> Array:
+        """The w that brings `combine(w)` nearest to x."""
+        return self.solve(self.rows @ x)
+
+    def fit(self, x: Array) -> Array:
+        """`coefficients` to full precision, by a step of iterative refinement."""
+        w = self.coefficients(x)
+        return w + self.coefficients(x - self.combine(w))
+
+    def shortest(self, b: Array) -> Array:
+        """The least-norm x that meets the kept rows of `matrix @ x = b`."""
+        target = self.right_side(b)
+        x = self.combine(self.solve(target))
+        return x + self.combine(self.solve(target - self.rows @ x))
+
+    def _sift(self, alive: Array, tol: float, weights: Array) -> Solve:
+        unit, m = self.rows, len(alive)
+        living = np.flatnonzero(alive)
+        candidates = scale_rows(unit[living], weights[living])
+        for clearance in (1e-3, 3e-2, 0.5, np.inf):
+            trusted = living[_clearly_independent(candidates, max(clearance, 10 * tol))]
+            if (solve := factor_gram(unit[trusted])) is not None:
+                break
+        assert solve is not None  # no rows at all are always independent
+        doubtful = np.setdiff1d(np.arange(m), trusted)
+        mixes, remainders, errors = _remainders(unit, trusted, doubtful, solve)
+        # A remainder counts only where it stands clear of the tolerance and of its own rounding.
+        floors = np.maximum(tol / weights[doubtful], errors)
+        scaled = scale_rows(remainders, 1 / floors)
+        is_open = row_norms(scaled) > 1
+        self.rows, self.kept = unit[trusted], trusted
+        mix = sp.eye_array(m, format="csr")[trusted]
+        relations, redundant = [mixes[np.flatnonzero(~is_open)]], [doubtful[~is_open]]
+        if is_open.any():
+            left = np.flatnonzero(is_open)
+            q, r, order = la.qr(dense(scaled[left]).T, mode="economic", pivoting=True)
+            rank = int((np.abs(np.diag(r)) > 1).sum())
+            left = left[order]
+            sources = scale_rows(mixes[left], 1 / floors[left])
+            inverse = sp.csr_array(la.solve_triangular(r[:rank, :rank], np.eye(rank)).T)
+            new_mix = inverse @ sources[:rank]
+            rest = sources[rank:] - sp.csr_array(r[:rank, rank:].T) @ new_mix
+            relations.append(scale_rows(sp.csr_array(rest), floors[left[rank:]]))
+            redundant.append(doubtful[left[rank:]])
+            mix = sp.vstack([mix, new_mix], format="csr")
+            self.kept = np.concatenate([trusted, doubtful[left[:rank]]])
+            stack = np.vstack if isinstance(unit, np.ndarray) else _stack_sparse
+            self.rows = stack([self.rows, q[:, :rank].T])
+            solve = _with_orthonormal_tail(solve, len(trusted))
+        unscale = sp.diags_array(1 / self.lengths)
+        order = np.argsort(np.concatenate(redundant))
+        self.redundant = np.concatenate(redundant)[order]
+        self._mix = sp.csr_array(mix @ unscale)
+        if len(order):
+            self.relations = sp.csr_array(sp.vstack(relations, format="csr")[order] @ unscale)
+        return solve
+
+
+def _stack_sparse(parts: list[Matrix]) -> Sparse:
+    return sp.vstack([sp.csr_array(part) for part in parts], format="csr")
+
+
+def _with_orthonormal_tail(solve: Solve, head: int) -> Solve:
+    return lambda rhs: np.concatenate([solve(rhs[:head]), rhs[head:]])
+
+
+def _clearly_independent(rows: Matrix, clearance: float) -> Array:
+    """Rows that each lie at least `clearance` from the span of those chosen before."""
+    m, width = rows.shape
+    if min(m, width) == 0 or np.isinf(clearance):
+        return np.zeros(0, int)
+    # Among equals, pivoting then keeps the earlier row and reports the later one.
+    rows = scale_rows(rows, 1 - 1e-6 * np.arange(m) / m)
+    if m * width * min(m, width) < _DENSE_QR_FLOPS or (m > 4 * width and m * width < 5e7):
+        r, order = la.qr(dense(rows).T, mode="r", pivoting=True, check_finite=False)
+        return np.sort(order[: (np.abs(np.diag(r)) > clearance).sum()])
+    gram = gram_matrix(rows)
+    if isinstance(gram, np.ndarray):  # pivoted Cholesky yields the same R as pivoted QR
+        _, order, rank, _ = la.lapack.dpstrf(gram.T, tol=clearance**2, overwrite_a=True)
+        return np.sort(order[:rank] - 1)
+    lu = symmetric_lu(gram + 1e-13 * sp.eye_array(m))
+    return np.flatnonzero(lu.U.diagonal()[lu.perm_c] > clearance**2)
+
+
+def _remainders(
+    unit: Matrix, trusted: Array, doubtful: Array, solve: Solve
+) -> tuple[Sparse, Sparse, Array]:
+    """Subtract from each doubtful row its part in the span of the trusted ones.
+
+    Returns the combinations of rows that do so, what they leave, and a bound on its rounding.
+    """
+    m, width = unit.shape
+    base = unit[trusted]
+    spread = sp.eye_array(m, format="csr")
+    mixes, remainders, errors = [spread[:0]], [sp.csr_array((0, width))], [np.zeros(0)]
+    step = max(1, _CHUNK // max(width, 1))
+    for start in range(0, len(doubtful), step):
+        chunk = doubtful[start : start + step]
+        target = dense(unit[chunk]).T
+        weights = solve(base @ target)
+        for _ in range(2):
+            weights += solve(base @ (target - base.T @ weights))
+        weights[np.abs(weights) < EPS] = 0
+        left = target - base.T @ weights
+        error = 8 * EPS * (1 + np.abs(weights).sum(axis=0))
+        is_real = np.linalg.norm(left, axis=0) > error
+        # Cancellation leaves a small remainder only roughly orthogonal to the trusted rows.
+        left[:, is_real] -= base.T @ solve(base @ left[:, is_real])
+        mixes.append(spread[chunk] - sp.csr_array(weights.T) @ spread[trusted])
+        remainders.append(sp.csr_array((left * is_real).T))
+        errors.append(error)
+    return _stack_sparse(mixes), _stack_sparse(remainders), np.concatenate(errors)

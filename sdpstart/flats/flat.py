@@ -1,0 +1,67 @@
+"""The two flats of a semidefinite program."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from sdpstart.arrays import EPS, Array, Matrix, norm
+from sdpstart.flats.basis import RowBasis
+
+
+class Flat(ABC):
+    """`anchor`, the point nearest the origin, plus a subspace of directions."""
+
+    basis: RowBasis
+    anchor: Array
+
+    @abstractmethod
+    def along(self, x: Array) -> Array:
+        """The projection of x onto the directions."""
+
+    def project(self, x: Array) -> Array:
+        return self.anchor + self.along(x)
+
+
+class EqualityFlat(Flat):
+    """{x: A x = b}, with A dense or CSR. Redundant rows are ignored: see `contradiction`."""
+
+    def __init__(self, A: Matrix | RowBasis, b: Array) -> None:
+        self.basis = A if isinstance(A, RowBasis) else RowBasis(A)
+        self.b = b
+        self.anchor = self.basis.shortest(b)
+
+    def along(self, x: Array) -> Array:
+        return x - self.basis.combine(self.basis.coefficients(x))
+
+    def contradiction(self, tol: float = 1e-11) -> Array | None:
+        """A y with A' y = 0 and b.y = -1, if the equations disagree by more than `tol`."""
+        relations = self.basis.relations
+        if relations is None:
+            return None
+        values = relations @ self.b
+        doubt = tol * (abs(relations) @ (np.abs(self.b) + self.basis.lengths * norm(self.anchor)))
+        is_zero_row = np.diff(relations.indptr) == 1
+        doubt[is_zero_row] *= 1e-4  # no cancellation went into these
+        excess = np.abs(values) / np.maximum(doubt, 1e-300)
+        worst = int(np.argmax(excess))
+        return relations[[worst]].toarray()[0] / -values[worst] if excess[worst] > 1 else None
+
+
+class LmiFlat(Flat):
+    """{c - A' y}, with A dense or CSR."""
+
+    def __init__(self, A: Matrix | RowBasis, c: Array) -> None:
+        self.basis = A if isinstance(A, RowBasis) else RowBasis(A)
+        self.c = c
+        self.anchor = c - self.basis.combine(self.basis.fit(c))
+        if norm(self.anchor) <= 16 * EPS * norm(c):
+            self.anchor = np.zeros_like(c)
+
+    def along(self, x: Array) -> Array:
+        return self.basis.combine(self.basis.coefficients(x))
+
+    def coordinates(self, slack: Array) -> Array:
+        """The y that brings c - A' y nearest to `slack`."""
+        return self.basis.multipliers(self.basis.fit(self.c - slack))

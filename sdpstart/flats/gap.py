@@ -1,0 +1,49 @@
+"""The gap vector: the shortest step from a flat to a cone that it misses."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import minimize
+
+from sdpstart.arrays import Array, Sparse, norm
+from sdpstart.cones import Cone
+from sdpstart.flats.flat import EqualityFlat, Flat, LmiFlat
+from sdpstart.flats.packing import Packing
+
+_MAX_ITERATIONS = 2000
+
+
+def gap_vector(cone: Cone, rows: Sparse, b: Array, cost: Sparse | None) -> Array | None:
+    """Minimise the distance to the cone over the flat: the lmi form's if `cost` is given.
+
+    Gradient descent on this function is alternating projection; L-BFGS accelerates it.
+    Returns None if the flat is empty.
+    """
+    packing = Packing(cone, rows.indices, *([] if cost is None else [cost.indices]))
+    flat: Flat
+    if cost is None:
+        flat = equalities = EqualityFlat(packing.matrix(rows), b)
+        if equalities.contradiction() is not None:
+            return None
+    else:
+        flat = LmiFlat(packing.matrix(rows), packing.matrix(cost)[0])
+    size = norm(flat.anchor) or 1.0
+    anchor = packing.unpack(flat.anchor / size)
+
+    def along(x: Array) -> Array:
+        base = x.copy() if cost is None else np.zeros_like(x)
+        return packing.put(flat.along(packing.pack(x)), base)
+
+    def step_to_cone(move: Array) -> Array:
+        point = anchor + along(cone.symmetrised(move))
+        step = cone.project(-point)
+        step[: cone.free] = 0 if cost is None else -point[: cone.free]
+        return step
+
+    def half_square(move: Array) -> tuple[float, Array]:
+        step = step_to_cone(move)
+        return step @ step / 2, -along(step)
+
+    options = {"maxiter": _MAX_ITERATIONS, "ftol": 0.0, "gtol": 1e-14}
+    best = minimize(half_square, np.zeros(cone.dim), jac=True, method="L-BFGS-B", options=options)
+    return size * step_to_cone(best.x)

@@ -1,0 +1,71 @@
+"""Coordinates on just the entries that the data touches."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import Array, Matrix, Sparse, entry_rows
+from sdpstart.cones import Cone
+
+_SMALL = 40_000  # below this many entries a dense array beats the overhead of a sparse one
+
+
+class Packing:
+    """The isometry svec, restricted to the diagonal and to the positions in use.
+
+    `support` lists those positions in both triangles, and `index` in the upper one alone.
+    """
+
+    def __init__(self, cone: Cone, *used: Array) -> None:
+        self.cone = cone
+        self._tabulate = cone.dim < 50 * sum(map(len, used)) + 10_000
+        if self._tabulate:
+            is_used = np.zeros(cone.dim, bool)
+            for positions in (cone.diagonal, *used):
+                is_used[positions] = True
+            self.support = np.flatnonzero(is_used)
+        else:
+            merged = np.sort(np.concatenate([cone.diagonal, *used]))
+            self.support = merged[np.r_[True, merged[1:] != merged[:-1]]]
+        found = cone.locate(self.support)
+        self._is_upper = upper = found.mirror >= self.support
+        self.index, self.mirror = self.support[upper], found.mirror[upper]
+        self.row, self.column, self.sign = found.row[upper], found.column[upper], found.sign[upper]
+        self.weight = np.where(self.mirror > self.index, 2**0.5, 1.0)
+        self.identity = np.zeros(len(self.index))
+        self.identity[np.searchsorted(self.index, cone.diagonal)] = 1
+
+    def pack(self, x: Array) -> Array:
+        return x[self.index] * self.weight
+
+    def unpack(self, packed: Array) -> Array:
+        return self.put(packed, np.zeros(self.cone.dim))
+
+    def put(self, packed: Array, x: Array) -> Array:
+        """Overwrite the packed positions of x."""
+        values = packed / self.weight
+        x[self.mirror] = values * self.sign
+        x[self.index] = values
+        return x
+
+    def rank_of(self, positions: Array) -> Array:
+        """Where the given positions stand in `support`."""
+        if not self._tabulate:
+            return np.searchsorted(self.support, positions)
+        table = np.empty(self.cone.dim, np.int32)
+        table[self.support] = np.arange(len(self.support))
+        return table[positions]
+
+    def matrix(self, rows: Sparse) -> Matrix:
+        """Pack each row; the result is dense where that is faster."""
+        ranks = self.rank_of(rows.indices)
+        keep = np.flatnonzero(self._is_upper[ranks])
+        columns = (np.cumsum(self._is_upper) - 1)[ranks[keep]]
+        values = rows.data[keep] * self.weight[columns]
+        shape = rows.shape[0], len(self.index)
+        if shape[0] * shape[1] < max(_SMALL, 5 * len(values)) or shape[0] == 1:
+            packed = np.zeros(shape)
+            packed[entry_rows(rows)[keep], columns] = values
+            return packed
+        return sp.csr_array((values, columns, np.searchsorted(keep, rows.indptr)), shape=shape)

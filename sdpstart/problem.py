@@ -1,0 +1,120 @@
+"""The data of a pair of conic problems."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import Array, Sparse
+from sdpstart.assembly import assemble, block_matrices, right_side
+from sdpstart.cones import Cone
+from sdpstart.exceptions import InputError
+
+Form: TypeAlias = Literal["equality", "lmi"]
+
+
+class Problem:
+    """The data A_i, b and C over a cone K, which pose two problems:
+
+        equality form   minimise <C, X>   subject to  <A_i, X> = b_i,  X in K
+        lmi form        maximise b.y      subject to  C - sum_i y_i A_i  in K
+
+    `A` is a list of dense or sparse matrices, an (m, n, n) array, or per constraint a list of
+    blocks (None for a zero block). A 2-D block is semidefinite, Hermitian if any of its data is
+    complex, and a 1-D block is nonnegative. `cones` overrides that with one kind per block:
+    "psd", "hermitian", "nonneg", "soc" (t first, then u, with t >= |u|) or "free". A free block
+    of the lmi form's slack must be zero. The arguments are copied and never changed.
+
+    `rows` (m x dim) and `cost` (1 x dim) hold A and C as CSR arrays in the layout of `cone`.
+    """
+
+    cone: Cone
+    rows: Sparse
+    b: Array
+    cost: Sparse
+    form: Form = "equality"  # the form that is meant when a call names none
+
+    def __init__(
+        self, A: Any, b: Any, C: Any = None, *, cones: Sequence[str] | None = None
+    ) -> None:
+        self.cone, self.rows, self.cost = assemble(A, C, cones)
+        self.b = right_side(b, self.rows.shape[0])
+
+    @classmethod
+    def _from_rows(
+        cls, cone: Cone, rows: Any, b: Array, cost: Any = None, form: Form = "equality"
+    ) -> Problem:
+        """Adopt finite, exactly symmetric data that is already in the cone's layout."""
+        problem = cls.__new__(cls)
+        problem.cone, problem.b, problem.form = cone, np.asarray(b, float), form
+        problem.rows = _canonical(rows)
+        if isinstance(cost, np.ndarray):
+            cost = cost.reshape(1, -1)
+        problem.cost = _canonical((1, cone.dim) if cost is None else cost)
+        return problem
+
+    @classmethod
+    def from_cvxpy(cls, model: Any) -> Problem:
+        """The data of a cvxpy Problem or list of constraints; `form` says which form it is."""
+        from sdpstart.modeling import extract_problem
+
+        return extract_problem(model)
+
+    @property
+    def m(self) -> int:
+        """The number of constraints."""
+        return len(self.b)
+
+    @property
+    def n(self) -> int:
+        """The order of X as one block-diagonal matrix."""
+        return sum(block.size for block in self.cone.blocks)
+
+    @property
+    def A(self) -> list[Any]:
+        """Copies of the A_i: each a sparse matrix, or a list of blocks if there are several."""
+        return [block_matrices(self.cone, self.rows[[i]]) for i in range(self.m)]
+
+    @property
+    def C(self) -> Any:
+        """A copy of C, in the same shape as each of `A`."""
+        return block_matrices(self.cone, self.cost)
+
+    def _cost_vector(self) -> Array:
+        c = np.zeros(self.cone.dim)
+        c[self.cost.indices] = self.cost.data
+        return c
+
+    def _slack(self, y: Array) -> Array:
+        """C - sum_i y_i A_i."""
+        slack = self.rows.T @ -y
+        slack[self.cost.indices] += self.cost.data
+        return slack
+
+    def _value(self, x: Array) -> float:
+        """<C, X>."""
+        return float(self.cost.data @ x[self.cost.indices])
+
+    def _form(self, form: str | None) -> Form:
+        if form is None:
+            return self.form
+        if form not in ("equality", "lmi"):
+            raise InputError(f'form must be "equality" or "lmi", not {form!r}')
+        return "lmi" if form == "lmi" else "equality"
+
+    def __repr__(self) -> str:
+        kinds = Counter(self.cone.blocks)
+        parts = [f"{n} x " * (n > 1) + f"{kind} {size}" for (kind, size), n in kinds.items()]
+        listed = ", ".join(parts[:6]) + ", ..." * (len(parts) > 6)
+        return f"<Problem: {self.m} constraints; blocks: {listed or 'none'}>"
+
+
+def _canonical(matrix: Any) -> Sparse:
+    rows = sp.csr_array(matrix, dtype=float)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    return rows

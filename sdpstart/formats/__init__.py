@@ -1,0 +1,5 @@
+"""Problems and results in files."""
+
+from sdpstart.formats.reading import read
+
+__all__ = ["read"]

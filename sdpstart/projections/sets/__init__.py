@@ -1,0 +1,1 @@
+"""Sets with a projector. Their public names are exported by `sdpstart.projections`."""

@@ -174,8 +174,8 @@ class _Body:
                 self._line_of(k * self.cone.dim + entry),
             )
         F = (F + F[:, mirror]) / 2
-        matrix, entry = np.nonzero(F)
-        return self._problem(matrix, (self.offsets[block] + local)[entry], F[matrix, entry])
+        matrix, filled = np.nonzero(F)
+        return self._problem(matrix, (self.offsets[block] + local)[filled], F[matrix, filled])
 
     def _problem(self, matrix: Array, position: Array, value: Array) -> Problem:
         F = sp.csr_array((value, (matrix, position)), shape=(len(self.b) + 1, self.cone.dim))

@@ -1,0 +1,147 @@
+"""The syntax of the Conic Benchmark Format: keywords, each followed by its lines."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from sdpstart.arrays import Array
+from sdpstart.formats import text as txt
+from sdpstart.formats.files import FormatError
+
+CONES = ("F", "L+", "L-", "L=", "Q", "QR", "SVECPSD")
+
+_KEYWORDS = {
+    *("VER", "OBJSENSE", "PSDVAR", "VAR", "INT", "PSDCON", "CON"),
+    *("OBJFCOORD", "OBJACOORD", "OBJBCOORD", "FCOORD", "ACOORD", "BCOORD", "HCOORD", "DCOORD"),
+}
+_REFUSED = {
+    "POWCONES": "power cones are not supported",
+    "POW*CONES": "power cones are not supported",
+    "CHANGE": "sequences of problems are not supported; put each problem in its own file",
+}
+_KEYWORD = re.compile(rb"^ *+(?!M(?:IN|AX) *+$)([A-Z][A-Z*]{2,}+) *+$", re.M | re.I)
+_START = re.compile(rb"(?:\s++|#.*+)*+VER *+$", re.M)
+_CONE_LINE = re.compile(rb" *+(\S++) ++\+?(\d{1,18}) *+")
+
+
+def is_cbf(text: bytes) -> bool:
+    return _START.match(text) is not None
+
+
+class Sections:
+    def __init__(self, text: bytes) -> None:
+        text = re.sub(rb"#.*", b"", text)
+        marks = list(_KEYWORD.finditer(text))
+        start = len(text) - len(text.lstrip())
+        if not marks or marks[0][1].upper() != b"VER" or marks[0].start() > start:
+            raise FormatError("a CBF file must begin with VER", txt.line_at(text, start))
+        self.bodies: dict[str, tuple[bytes, int]] = {}
+        line = txt.line_at(text, marks[0].start())
+        for mark, end in zip(marks, [*(m.start() for m in marks[1:]), len(text)], strict=True):
+            keyword, body = mark[1].decode().upper(), text[mark.end() : end]
+            if keyword not in _KEYWORDS:
+                unknown = f"{txt.quoted(mark[1])} is not a CBF keyword"
+                raise FormatError(_REFUSED.get(keyword, unknown), line)
+            if keyword in self.bodies:
+                raise FormatError(f"{keyword} already appears on line {self.line(keyword)}", line)
+            self.bodies[keyword] = body, line
+            line += body.count(b"\n")
+        self.last_line = txt.line_at(text, len(text.rstrip()))
+
+    def line(self, keyword: str) -> int:
+        return self.bodies[keyword][1] if keyword in self.bodies else self.last_line
+
+    def sense(self) -> float:
+        """1 to minimise, -1 to maximise."""
+        word = self.bodies.get("OBJSENSE", (b"", 0))[0].strip().upper()
+        if word not in (b"MIN", b"MAX"):
+            raise FormatError("expected OBJSENSE followed by MIN or MAX", self.line("OBJSENSE"))
+        return 1.0 if word == b"MIN" else -1.0
+
+    def number(self, keyword: str) -> float:
+        if keyword not in self.bodies:
+            return 0.0
+        body, line = self.bodies[keyword]
+        table = txt.Table(body, line, ["one number"], body)
+        if len(table) != 1:
+            raise FormatError(f"{keyword} must be followed by one number", line)
+        return float(table.last_column()[0])
+
+    def sizes(self, keyword: str, what: str, low: int) -> Array:
+        return self._table(keyword, [what]).indices(0, low, 10**15)
+
+    def cones(self, keyword: str) -> tuple[Array, Array]:
+        """The names and lengths of the cones of VAR or CON."""
+        if keyword not in self.bodies:
+            return np.zeros(0, str), np.zeros(0, np.int64)
+        (total, count), rest, line = self._head(keyword, 2)
+        names, lengths = [], []
+        for number, content in enumerate(rest.split(b"\n"), line):
+            if found := _CONE_LINE.fullmatch(content):
+                names.append(found[1].decode().upper())
+                lengths.append(int(found[2]))
+                if fault := _cone_fault(names[-1], lengths[-1]):
+                    raise FormatError(fault, number)
+            elif content.strip():
+                cause = f"expected a cone and its length, but found {txt.quoted(content)}"
+                raise FormatError(cause, number)
+        if (sum(lengths), len(lengths)) != (total, count):
+            raise FormatError(
+                f"{keyword} announces {total} entries in {count} cones, "
+                f"but lists {sum(lengths)} in {len(lengths)}",
+                line,
+            )
+        return np.array(names, str), np.array(lengths, np.int64)
+
+    def coordinates(self, keyword: str, indices: Mapping[str, int | Array]) -> list[Array]:
+        """The index columns, then the values; each entry once.
+
+        `indices` gives the number of choices for each index, or the orders of the matrices that it
+        chooses from. In that case a row and a column come last, with row >= column.
+        """
+        orders = {k: n for k, n in enumerate(indices.values()) if isinstance(n, np.ndarray)}
+        table = self._table(keyword, [*indices, *["row", "column"] * len(orders), "value"])
+        columns = [
+            table.indices(k, 0, (len(n) if isinstance(n, np.ndarray) else n) - 1)
+            for k, n in enumerate(indices.values())
+        ]
+        for k, order in orders.items():
+            i, j = (table.indices(len(indices) + d, 0, order[columns[k]] - 1) for d in (0, 1))
+            columns += [np.maximum(i, j), np.minimum(i, j)]
+        values = table.last_column()
+        kept = txt.without_repeats(table, columns, values)
+        return [column[kept] for column in (*columns, values)]
+
+    def _head(self, keyword: str, count: int) -> tuple[list[int], bytes, int]:
+        """The counts on the first line, what follows them, and the number of that line."""
+        body, line = self.bodies[keyword]
+        found = re.match(
+            rb"\s*+" + rb" ++".join([rb"\+?(\d{1,18})"] * count) + rb" *+$", body, re.M
+        )
+        line += body.count(b"\n", 0, len(body) - len(body.lstrip()))
+        if found is None:
+            expected = "a count" if count == 1 else "the numbers of entries and of cones"
+            raise FormatError(f"expected {expected} after {keyword}", min(line, self.last_line))
+        return [int(number) for number in found.groups()], body[found.end() :], line
+
+    def _table(self, keyword: str, fields: list[str]) -> txt.Table:
+        if keyword not in self.bodies:
+            return txt.Table(b"", 1, fields, b"")
+        (count,), rest, line = self._head(keyword, 1)
+        table = txt.Table(rest, line, fields, rest)
+        if len(table) != count:
+            cause = f"{keyword} announces {count} lines, but has {len(table)}"
+            raise FormatError(cause + "; the file looks truncated" * (len(table) < count), line)
+        return table
+
+
+def _cone_fault(name: str, length: int) -> str | None:
+    if name not in CONES:
+        return f"the cone {txt.quoted(name.encode())} is not supported; {', '.join(CONES)} are"
+    is_triangular = (8 * length + 1) ** 0.5 % 1 == 0
+    if length < 1 + (name == "QR") or (name == "SVECPSD" and not is_triangular):
+        return f"a cone {name} cannot have length {length}"
+    return None

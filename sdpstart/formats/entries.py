@@ -1,0 +1,53 @@
+"""A problem's nonzeros by block, free of the order in which the cone stores its blocks."""
+
+from __future__ import annotations
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from sdpstart.arrays import Array, Sparse, entry_rows
+from sdpstart.cones import Cone
+from sdpstart.problem import Problem
+
+
+class BlockEntries(NamedTuple):
+    """Sorted by row, then block, then `local`, the position within the block."""
+
+    row: Array
+    block: Array
+    local: Array
+    value: Array
+
+
+def block_entries(cone: Cone, data: Sparse) -> BlockEntries:
+    offsets = np.array(cone.offsets, np.int64)
+    stored = np.argsort(offsets)
+    block = stored[np.searchsorted(offsets[stored], data.indices, "right") - 1]
+    row, local = entry_rows(data), data.indices - offsets[block]
+    order = np.lexsort((local, block, row))
+    order = order[data.data[order] != 0]
+    return BlockEntries(row[order], block[order], local[order], data.data[order])
+
+
+def block_sizes(cone: Cone) -> Array:
+    return np.array([block.size for block in cone.blocks], np.int64)
+
+
+def block_kinds(cone: Cone) -> Array:
+    return np.array([block.kind for block in cone.blocks], str)
+
+
+def within(lengths: Array) -> Array:
+    """0, 1, ..., length - 1 for each of the lengths in turn."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+
+
+def fingerprint(problem: Problem) -> str:
+    """A SHA-256 of the numbers, not of the file. Stored results depend on it: never change it."""
+    digest = hashlib.sha256(";".join(f"{k} {n}" for k, n in problem.cone.blocks).encode())
+    A, C = (block_entries(problem.cone, data) for data in (problem.rows, problem.cost))
+    for part in (problem.b, *A, *C):
+        digest.update(np.r_[len(part), part + 0.0].astype("<f8").tobytes())  # -0.0 + 0.0 is 0.0
+    return digest.hexdigest()

@@ -1,0 +1,66 @@
+"""Write SDPA sparse files, and CSDP's initial solutions, which list their entries alike."""
+
+from __future__ import annotations
+
+from itertools import chain
+from typing import IO
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import Array, Sparse
+from sdpstart.cones import Cone
+from sdpstart.formats.entries import block_entries, block_kinds, block_sizes
+from sdpstart.formats.files import FormatError
+from sdpstart.problem import Problem
+
+_LINES_AT_ONCE = 100_000
+_UNSUPPORTED = {
+    "free": "free variables",
+    "soc": "second-order cones",
+    "hermitian": "complex blocks",
+}
+
+
+def cone_fault(cone: Cone) -> str | None:
+    """Why the format cannot hold this cone, if it cannot."""
+    if found := [
+        _UNSUPPORTED[k] for k in _UNSUPPORTED if any(k == kind for kind, _ in cone.blocks)
+    ]:
+        return f"the SDPA format has no {' or '.join(found)}"
+    return None
+
+
+def write_sdpa(problem: Problem, file: IO[bytes]) -> None:
+    cone = problem.cone
+    if fault := cone_fault(cone):
+        raise FormatError(f"{fault}; write a .mat file instead")
+    sizes = np.where(block_kinds(cone) == "psd", 1, -1) * block_sizes(cone)
+    file.write(b"%d\n%d\n" % (problem.m, len(sizes)) + _line(sizes) + _line(problem.b))
+    _write_entries(cone, -problem.cost, 0, file)
+    _write_entries(cone, problem.rows, 1, file)
+    if problem.m and not problem.rows[[problem.m - 1]].data.any():
+        file.write(b"%d 1 1 1 0\n" % problem.m)  # or the file would look truncated
+
+
+def write_csdp_solution(cone: Cone, x: Array, y: Array, slack: Array, file: IO[bytes]) -> None:
+    """CSDP's y is the x of the SDPA file; its matrix 1 is the slack, and 2 is X."""
+    file.write(_line(-y))
+    _write_entries(cone, sp.csr_array(slack[None]), 1, file)
+    _write_entries(cone, sp.csr_array(x[None]), 2, file)
+
+
+def _line(numbers: Array) -> bytes:
+    """`repr` gives the shortest digits that read back as the same number."""
+    return " ".join(map(repr, numbers.tolist())).encode() + b"\n"
+
+
+def _write_entries(cone: Cone, data: Sparse, first_number: int, file: IO[bytes]) -> None:
+    row, block, local, value = block_entries(cone, data)
+    i, j = np.divmod(local, block_sizes(cone)[block])
+    i = np.where((block_kinds(cone) == "psd")[block], i, j)
+    columns = [part[i <= j] for part in (row + first_number, block + 1, i + 1, j + 1, value)]
+    for start in range(0, len(columns[0]), _LINES_AT_ONCE):
+        lists = [column[start : start + _LINES_AT_ONCE].tolist() for column in columns]
+        fields = tuple(chain.from_iterable(zip(*lists, strict=True)))
+        file.write(b"%d %d %d %d %r\n" * len(lists[0]) % fields)

@@ -1,0 +1,76 @@
+"""Write problems, and starting points for CSDP."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import numpy as np
+
+from sdpstart.assembly import point_vector
+from sdpstart.exceptions import InputError
+from sdpstart.formats.convention import SDPA, Convention
+from sdpstart.formats.files import PathLike, as_path, extension, naming, replacing
+from sdpstart.formats.sdpa_writing import cone_fault, write_csdp_solution, write_sdpa
+from sdpstart.formats.sedumi import write_sedumi
+from sdpstart.problem import Problem
+
+
+def write(problem: Problem, path: PathLike) -> None:
+    """Write a SeDuMi file if the name ends in .mat, otherwise SDPA sparse; add .gz to compress.
+
+    Reading the file gives the same numbers and blocks. The file appears whole or not at all.
+    """
+    _require_problem(problem)
+    file, convention = as_path(path), written_convention(path)
+    with naming(path), replacing(file) as stream:
+        if not problem.cone.blocks:
+            raise InputError("a problem without blocks cannot be written")
+        if convention == SDPA:
+            write_sdpa(problem, stream)
+        else:
+            buffer = io.BytesIO()  # SciPy needs to seek, which gzip and pipes cannot
+            write_sedumi(problem, buffer)
+            stream.write(buffer.getbuffer())
+
+
+def written_convention(path: PathLike) -> Convention:
+    """That of the file that `write` makes under this name."""
+    suffix = extension(as_path(path))
+    if suffix in (".cbf", ".npz", ".dat", ".json"):
+        raise InputError(
+            f"{path}: problems are not written as {suffix}; "
+            "use .dat-s for SDPA sparse or .mat for SeDuMi"
+        )
+    return Convention("sedumi") if suffix == ".mat" else SDPA
+
+
+def write_csdp_start(problem: Problem, path: PathLike, blocks: Any, y: Any) -> None:
+    """Write interior points of both forms for `csdp PROBLEM SOLUTION path`.
+
+    `blocks` is X, from a check of the equality form, and `y` is from a check of the lmi form.
+    """
+    _require_problem(problem)
+    if fault := cone_fault(problem.cone):
+        raise InputError(f"CSDP cannot take this problem: {fault}")
+    if blocks is None or y is None:
+        raise InputError("CSDP needs an interior point of each form, but one is None")
+    x, y = point_vector(problem.cone, blocks, "X"), np.asarray(y)
+    if y.shape != (problem.m,) or y.dtype.kind not in "iuf" or not np.isfinite(y).all():
+        raise InputError(f"y must be a vector of {problem.m} finite real numbers")
+    y = y.astype(float)
+    slack = problem._slack(y)
+    for name, point in (("X", x), ("the slack C - sum y_i A_i", slack)):
+        if not problem.cone.exceeds(point):
+            raise InputError(f"{name} is not positive definite, so CSDP cannot start from it")
+    file = as_path(path)
+    with naming(path), replacing(file) as stream:
+        write_csdp_solution(problem.cone, x, y, slack, stream)
+
+
+def _require_problem(problem: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem first, not {type(problem).__name__}; "
+            "Problem.from_cvxpy makes one from a cvxpy model"
+        )

@@ -35,11 +35,7 @@ def reflection_projection(
     close to the start (Remark 7.6), and is then `infeasible`.
     """
     point = real_array(start, "start")
-    if not getattr(checked_set(cone, "cone", point), "obtuse", False):
-        raise InputError(
-            f"cone ({type(cone).__name__}) is not an obtuse cone, so a reflection can land "
-            "outside it; use cyclic_projections"
-        )
+    _check_obtuse(cone, point)
     members = checked_sets(sets, point)
     nonnegative(stall_tol, "stall_tol")
     budget = DistanceBudget(distance_bound)
@@ -73,3 +69,16 @@ def reflection_projection(
 
     run = record(iterates(point), tol, max_iter, keep_path)
     return replace(run, gap=gap)
+
+
+def _check_obtuse(cone: ClosedSet, start: Array) -> None:
+    if not getattr(checked_set(cone, "cone", start), "obtuse", False):
+        raise InputError(
+            f"cone ({type(cone).__name__}) is not an obtuse cone, so a reflection can land "
+            "outside it; use cyclic_projections"
+        )
+    if distance(cone, 2 * cone.project(start) - start) > 1e-8 * np.linalg.norm(start):
+        raise InputError(
+            "the reflection of start is outside the cone: start is a matrix that is not "
+            "symmetric, or the cone is not obtuse"
+        )

@@ -89,6 +89,11 @@ def test_only_obtuse_cones_are_reflected_into(cone):
         pj.reflection_projection(cone, [LINE], [1, 1])
 
 
+def test_a_skew_part_that_reflection_would_never_remove_is_refused():
+    with pytest.raises(InputError, match="not symmetric"):
+        pj.reflection_projection(pj.PsdCone(2), [pj.Box(-9, 9)], [[1, 1], [0, 1]])
+
+
 def test_distance_bound_needs_convex_sets():
     with pytest.raises(InputError, match=r"sets\[0\] is not convex"):
         pj.reflection_projection(QUADRANT, [pj.Sphere([0, 0], 1)], [3, 3], distance_bound=1)

@@ -25,7 +25,7 @@ class PsdCone:
     """Positive semidefinite n by n matrices. The projection drops negative eigenvalues.
 
     The cone is obtuse among symmetric matrices, and reflection never removes a skew part. So
-    unless another set forces symmetry, reflect from a symmetric start with symmetric data.
+    reflect from a symmetric start, and use it with sets that preserve symmetry.
     """
 
     convex = cone = obtuse = True

@@ -88,8 +88,9 @@ def plot_slice(
     plane = _plane(spanning, keep_order=directions is not None)
 
     shadows = np.tensordot(offsets, plane, ((1, 2), (1, 2)))
-    pad = 0.35 * np.ptp(shadows, axis=0).max() or 1.0
-    across, up = np.linspace(shadows.min(axis=0) - pad, shadows.max(axis=0) + pad, _SLICE_GRID).T
+    middle = (shadows.min(axis=0) + shadows.max(axis=0)) / 2
+    reach = 0.7 * np.ptp(shadows, axis=0).max() or 1.0
+    across, up = np.linspace(middle - reach, middle + reach, _SLICE_GRID).T
     # One grid row at a time: the whole grid would hold thousands of matrices.
     row = origin + across[:, None, None] * plane[0]
     margins = np.array([np.linalg.eigvalsh(row + height * plane[1])[:, 0] for height in up])

@@ -1,8 +1,48 @@
 """Proven feasibility verdicts and SCS warm starts for semidefinite programs."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sdpstart.api import check, reduce, solve
 from sdpstart.exceptions import InputError
+from sdpstart.formats import read, write
 from sdpstart.problem import Problem
-from sdpstart.result import Certificate, Result, Status
+from sdpstart.result import Certificate, Result, Status, Step
+from sdpstart.search import Reduction
 from sdpstart.solution import Solution
 
-__all__ = ["Certificate", "InputError", "Problem", "Result", "Solution", "Status"]
+if TYPE_CHECKING:
+    from sdpstart.batch import check_many
+    from sdpstart.modeling import WarmSCS, warm_start
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Certificate",
+    "InputError",
+    "Problem",
+    "Reduction",
+    "Result",
+    "Solution",
+    "Status",
+    "Step",
+    "WarmSCS",
+    "check",
+    "check_many",
+    "read",
+    "reduce",
+    "solve",
+    "warm_start",
+    "write",
+]
+
+# These pull in cvxpy, SCS or multiprocessing, which are slow to import.
+_LAZY = {"WarmSCS": "modeling", "warm_start": "modeling", "check_many": "batch"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY:
+        return getattr(import_module(f"sdpstart.{_LAZY[name]}"), name)
+    if name in ("plots", "projections"):
+        return import_module(f"sdpstart.{name}")
+    raise AttributeError(f"module 'sdpstart' has no attribute {name!r}")

@@ -45,16 +45,18 @@ def assemble(A: Any, C: Any, kinds: Sequence[str] | None) -> tuple[Cone, Sparse,
     return cone, data[:m], data[m:]
 
 
-def right_side(b: Any, m: int) -> Array:
-    vector = _numeric(b, "b")
+def right_side(b: Any, m: int, name: str = "b") -> Array:
+    """A real vector with one entry per constraint."""
+    vector = _numeric(b, name)
     vector = vector.toarray() if sp.issparse(vector) else vector
     if vector.size != m or (m and max(vector.shape, default=1) != m):
-        raise InputError(f"b has shape {vector.shape}, but there are {m} constraint matrices")
+        raise InputError(f"{name} has shape {vector.shape}, but there are {m} constraint matrices")
     vector = vector.ravel()
     bad = np.flatnonzero(~(np.abs(vector) <= MAX_MAGNITUDE) | (vector.imag != 0))
     if len(bad):
         raise InputError(
-            f"b[{bad[0]}] is {vector[bad[0]]}; it must be real, finite and below {MAX_MAGNITUDE:g}"
+            f"{name}[{bad[0]}] is {vector[bad[0]]}; "
+            f"it must be real, finite and below {MAX_MAGNITUDE:g}"
         )
     return vector.real.astype(float)
 
@@ -209,13 +211,19 @@ def _finite(cone: Cone, data: Sparse) -> Sparse:
     return data
 
 
-def _symmetrised(cone: Cone, data: Sparse) -> Sparse:
+def transposed(cone: Cone, data: Sparse) -> Sparse:
+    """Each row with its matrix blocks replaced by their conjugate transposes."""
     support, rank = np.unique(data.indices, return_inverse=True)
     found = cone.locate(support)
     mirrored = sp.csr_array(
         (data.data * found.sign[rank], found.mirror[rank], data.indptr.copy()), shape=data.shape
     )
     mirrored.sort_indices()
+    return mirrored
+
+
+def _symmetrised(cone: Cone, data: Sparse) -> Sparse:
+    mirrored = transposed(cone, data)
     skew = data - mirrored
     if skew.nnz:
         largest = np.zeros(data.shape[0])

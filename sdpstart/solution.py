@@ -26,7 +26,8 @@ class Solution:
     `blocks` is X and `y` the lmi form's point. "infeasible" comes with `certificate.y`: no X
     exists. "unbounded" comes with `certificate.blocks`, a ray along which <C, X> falls, which
     also proves that no y exists. `bounds` brackets the optimum by the objectives of feasible
-    points of the two forms, with an infinite end where none was found.
+    points of the two forms, with an infinite end where none was found; `witnesses` holds those
+    points, y for the lower end and X for the upper.
     """
 
     status: Literal["optimal", "infeasible", "unbounded", "inaccurate"]
@@ -35,6 +36,7 @@ class Solution:
     blocks: list[Array] | None = None
     y: Array | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)
+    witnesses: tuple[Array | None, list[Array] | None] = (None, None)
     certificate: Certificate | None = None
     scs_iterations: int = 0
     phases: list[Phase] = field(default_factory=list)

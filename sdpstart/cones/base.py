@@ -61,5 +61,8 @@ class Batch(Protocol):
     def multiply(self, x: Array, z: Array) -> Array:
         """The Jordan product."""
 
+    def sandwich(self, f: Array, z: Array) -> Array:
+        """The quadratic representation f z f, along the last axis of z."""
+
     def metric(self, x: Array, s: Array) -> Metric:
         """Raises `numpy.linalg.LinAlgError` unless both points are interior."""

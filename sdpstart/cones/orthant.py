@@ -32,6 +32,9 @@ class Orthant:
     def multiply(self, x: Array, z: Array) -> Array:
         return x * z
 
+    def sandwich(self, f: Array, z: Array) -> Array:
+        return f * f * z
+
     def metric(self, x: Array, s: Array) -> OrthantMetric:
         return OrthantMetric(x, s, 1.0)
 

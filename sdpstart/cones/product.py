@@ -118,6 +118,13 @@ class Cone:
         parts = [batch.diagonal() + span.start for batch, span in self.batches]
         return np.concatenate([np.zeros(0, int), *parts])
 
+    @cached_property
+    def unit_of_row(self) -> Array:
+        """Number the blocks in storage order, each orthant entry apart; one per `diagonal`."""
+        ranks = [np.full(batch.count, batch.degree // batch.count) for batch, _ in self.batches]
+        rank = np.concatenate([np.zeros(0, int), *ranks])
+        return np.repeat(np.arange(len(rank)), rank)
+
     def identity(self) -> Array:
         e = np.zeros(self.dim)
         e[self.diagonal] = 1
@@ -154,9 +161,15 @@ class Cone:
         """The smallest eigenvalue."""
         return float(self.eigenvalues(x).min(initial=np.inf))
 
-    def exceeds(self, x: Array, floor: float = 0.0) -> bool:
-        """Whether `margin(x) > floor`, by Cholesky; the cheap kinds are tried first."""
-        return all(batch.exceeds(x[span], floor) for batch, span in reversed(self.batches))
+    def exceeds(self, x: Array, floor: Array | float = 0.0) -> bool:
+        """Whether all eigenvalues lie above `floor` (one number, or one per unit), by Cholesky."""
+        end = 0 if isinstance(floor, float) else len(floor)
+        for batch, span in reversed(self.batches):  # the orthant is the cheapest to refute
+            own = floor if isinstance(floor, float) else floor[end - batch.count : end]
+            if not batch.exceeds(x[span], own):
+                return False
+            end -= batch.count
+        return True
 
     def apply(self, function: Spectral, x: Array) -> Array:
         """Map the eigenvalues of x; free variables stay as they are."""
@@ -172,6 +185,11 @@ class Cone:
     def multiply(self, x: Array, z: Array) -> Array:
         """The Jordan product, for a cone without free variables."""
         return _joined([batch.multiply(x[span], z[span]) for batch, span in self.batches])
+
+    def sandwich(self, f: Array, z: Array) -> Array:
+        """f z f along the last axis of z; free variables stay as they are."""
+        parts = [batch.sandwich(f[span], z[..., span]) for batch, span in self.batches]
+        return _joined([z[..., : self.free], *parts] if self.free else parts)
 
     def metric(self, x: Array, s: Array) -> ProductMetric:
         """The metric of an interior pair, for a cone without free variables."""

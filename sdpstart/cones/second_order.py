@@ -43,6 +43,12 @@ class SecondOrder:
         product[:, 0] = (left * right).sum(axis=1)
         return product.ravel()
 
+    def sandwich(self, f: Array, z: Array) -> Array:
+        bread, blocks = self.stack(f), self.stack(z)
+        determinant = self.eigenvalues(f).prod(axis=1, keepdims=True)
+        inner = (bread * blocks).sum(axis=-1, keepdims=True)
+        return (2 * inner * bread - determinant * self.signature * blocks).reshape(z.shape)
+
     def hyperbolic_norm(self, x: Array) -> Array:
         """The square root of each block's determinant, as a column."""
         values = self.eigenvalues(x)

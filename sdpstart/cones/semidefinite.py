@@ -76,6 +76,9 @@ class Semidefinite:
         product = self.stack(x) @ self.stack(z)
         return self.flatten((product + adjoint(product)) * 0.5)
 
+    def sandwich(self, f: Array, z: Array) -> Array:
+        return self.flatten(self.stack(f) @ self.stack(z) @ self.stack(f))
+
     def metric(self, x: Array, s: Array) -> SemidefiniteMetric:
         return SemidefiniteMetric(self, x, s, None)
 

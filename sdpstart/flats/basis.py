@@ -7,7 +7,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_rows
-from sdpstart.flats.gram import Solve, factor_gram, gram_matrix, symmetric_lu
+from sdpstart.flats.gram import Solve, factor_gram, gram_matrix, orthonormal, symmetric_lu
 
 RANK_TOL = 1e-13  # the paper's threshold on the diagonal of R
 _DENSE_QR_FLOPS = 2e8
@@ -34,9 +34,10 @@ class RowBasis:
         self.redundant = np.zeros(0, int)
         self.relations: Sparse | None = None
         self._mix: Sparse | None = None
-        solve = factor_gram(self.rows) if alive.all() and sizes is None else None
+        weights = np.ones(m) if sizes is None else self.lengths / np.where(alive, sizes, 1.0)
+        is_clear = alive.all() and weights.min(initial=1) > 1e5 * tol
+        solve = factor_gram(self.rows) if is_clear else None
         if solve is None:
-            weights = np.ones(m) if sizes is None else self.lengths / np.where(alive, sizes, 1.0)
             solve = self._sift(alive, tol, weights)
         self.solve: Solve = solve
         self._columns = self.rows.T
@@ -151,6 +152,12 @@ def _remainders(
     base = unit[trusted]
     spread = sp.eye_array(m, format="csr")
     mixes, remainders, errors = [spread[:0]], [sp.csr_array((0, width))], [np.zeros(0)]
+    if solve is orthonormal and not isinstance(unit, np.ndarray):
+        shares = unit[doubtful] @ base.T
+        error = 8 * EPS * (1 + abs(shares).sum(axis=1))
+        left = sp.csr_array(unit[doubtful] - shares @ base)
+        if (row_norms(left) <= error).all():
+            return sp.csr_array(spread[doubtful] - shares @ spread[trusted]), left, error
     step = max(1, _CHUNK // max(width, 1))
     for start in range(0, len(doubtful), step):
         chunk = doubtful[start : start + step]

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from sdpstart.arrays import EPS, Array, Matrix, norm
-from sdpstart.flats.basis import RowBasis
+from sdpstart.flats.basis import RANK_TOL, RowBasis
 
 
 class Flat(ABC):
@@ -35,15 +35,25 @@ class EqualityFlat(Flat):
     def along(self, x: Array) -> Array:
         return x - self.basis.combine(self.basis.coefficients(x))
 
-    def contradiction(self, tol: float = 1e-11) -> Array | None:
-        """A y with A' y = 0 and b.y = -1, if the equations disagree by more than `tol`."""
+    def polished(self, x: Array) -> Array:
+        """`project` to full precision."""
+        target = self.basis.right_side(self.b)
+        for _ in range(2):
+            x = x + self.basis.combine(self.basis.solve(target - self.basis.rows @ x))
+        return x
+
+    def contradiction(self, noise: float = 0.0, sizes: Array | None = None) -> Array | None:
+        """A y with A' y = 0 and b.y = -1, if the equations disagree by more than their errors.
+
+        Row i is known to `noise * sizes[i]`; by default, to rounding.
+        """
         relations = self.basis.relations
         if relations is None:
             return None
         values = relations @ self.b
-        doubt = tol * (abs(relations) @ (np.abs(self.b) + self.basis.lengths * norm(self.anchor)))
-        is_zero_row = np.diff(relations.indptr) == 1
-        doubt[is_zero_row] *= 1e-4  # no cancellation went into these
+        sizes = self.basis.lengths if sizes is None else sizes
+        row_errors = max(10 * noise, RANK_TOL) * sizes * norm(self.anchor)
+        doubt = abs(relations) @ (max(10 * noise, 1e-11) * np.abs(self.b) + row_errors)
         excess = np.abs(values) / np.maximum(doubt, 1e-300)
         worst = int(np.argmax(excess))
         return relations[[worst]].toarray()[0] / -values[worst] if excess[worst] > 1 else None
@@ -52,11 +62,11 @@ class EqualityFlat(Flat):
 class LmiFlat(Flat):
     """{c - A' y}, with A dense or CSR."""
 
-    def __init__(self, A: Matrix | RowBasis, c: Array) -> None:
+    def __init__(self, A: Matrix | RowBasis, c: Array, noise: float = 0.0) -> None:
         self.basis = A if isinstance(A, RowBasis) else RowBasis(A)
         self.c = c
         self.anchor = c - self.basis.combine(self.basis.fit(c))
-        if norm(self.anchor) <= 16 * EPS * norm(c):
+        if norm(self.anchor) <= max(16 * EPS, noise) * norm(c):
             self.anchor = np.zeros_like(c)
 
     def along(self, x: Array) -> Array:

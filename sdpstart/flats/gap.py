@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import minimize
 
 from sdpstart.arrays import Array, Sparse, norm
 from sdpstart.cones import Cone
@@ -19,6 +18,8 @@ def gap_vector(cone: Cone, rows: Sparse, b: Array, cost: Sparse | None) -> Array
     Gradient descent on this function is alternating projection; L-BFGS accelerates it.
     Returns None if the flat is empty.
     """
+    from scipy.optimize import minimize  # slow to import, and rarely needed
+
     packing = Packing(cone, rows.indices, *([] if cost is None else [cost.indices]))
     flat: Flat
     if cost is None:

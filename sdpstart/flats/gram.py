@@ -19,11 +19,16 @@ Solve = Callable[[Array], Array]
 MAX_INVERSE_NORM = 1e9
 
 
+def orthonormal(rhs: Array) -> Array:
+    """The solver for rows that share no column."""
+    return rhs.copy()
+
+
 def factor_gram(rows: Matrix) -> Solve | None:
     """A solver for `rows @ rows.T`, or None if the rows are close to dependent."""
     m, width = rows.shape
     if m == 0:
-        return np.array
+        return orthonormal
     if m > width:
         return None
     if isinstance(rows, np.ndarray):
@@ -31,7 +36,7 @@ def factor_gram(rows: Matrix) -> Solve | None:
     else:
         counts = np.bincount(rows.indices, minlength=width)
         if counts.max() <= 1:
-            return np.array  # disjoint unit rows are orthonormal
+            return orthonormal
         if m > 500 and counts.max() > m / 4 and rows.nnz < 20 * m:
             solve = _augmented(rows, counts > 1)
         else:

@@ -40,13 +40,13 @@ class Packing:
         return x[self.index] * self.weight
 
     def unpack(self, packed: Array) -> Array:
-        return self.put(packed, np.zeros(self.cone.dim))
+        return self.put(packed, np.zeros((*packed.shape[:-1], self.cone.dim)))
 
     def put(self, packed: Array, x: Array) -> Array:
         """Overwrite the packed positions of x."""
         values = packed / self.weight
-        x[self.mirror] = values * self.sign
-        x[self.index] = values
+        x[..., self.mirror] = values * self.sign
+        x[..., self.index] = values
         return x
 
     def rank_of(self, positions: Array) -> Array:

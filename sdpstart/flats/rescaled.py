@@ -1,0 +1,182 @@
+"""Projection onto the span of the constraints after a change of metric."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import lapack, qr
+
+from sdpstart.arrays import Array, Matrix, dense, norm
+from sdpstart.cones.product import ProductMetric
+from sdpstart.costs import CALL, FLOP, TOUCH, eigen_seconds, product_seconds
+from sdpstart.flats.gram import Solve, cholesky_solve
+from sdpstart.flats.packing import Packing
+from sdpstart.flats.schur import Share, shares_of
+
+# split(g, r) returns w and B'w, where B holds the rescaled rows and B B'w = B g + r.
+Split = Callable[[Array, Array | float], tuple[Array, Array]]
+
+MAX_GRAM_ORDER = 16_000  # 2 GB
+_MAX_DENSE = 3e7  # numbers in a dense copy of the rows
+
+
+class RescaledRows:
+    """Independent rows, in the coordinates of a packing, to be factored in many metrics.
+
+    Small problems are rescaled in full and fall back on QR, which loses half as many digits as
+    the Gram matrix. Large ones form the Gram matrix from the sparse data, but first try
+    conjugate gradients for as long as that is cheaper.
+    """
+
+    def __init__(self, packing: Packing, rows: Matrix, precondition: Solve | None = None) -> None:
+        self.packing, self.rows, self.cone = packing, rows, packing.cone
+        self._columns = rows.T
+        self._precondition = precondition
+        self.m = m = rows.shape[0]
+        self._product = product_seconds(self.cone)
+        self._dense_seconds = 2 * m * (self._product - CALL * len(self.cone.batches))
+        self._dense_seconds += FLOP * m * m * self.cone.dim
+        self._is_dense = self._dense_seconds < 100 * CALL
+
+    @cached_property
+    def factor_seconds(self) -> float:
+        if self.m > MAX_GRAM_ORDER:
+            return np.inf
+        forming = self._dense_seconds if self._is_dense else sum(s.seconds for _, s in self._shares)
+        return forming + FLOP * self.m**3 / 2.5 + 3 * TOUCH * self.m**2
+
+    @property
+    def step_seconds(self) -> float:
+        """A whole Newton step: the factorisation and the work in the cone."""
+        return self.factor_seconds + 2.5 * eigen_seconds(self.cone) + 14 * self._product + 40 * CALL
+
+    def factor(self, metric: ProductMetric) -> Split:
+        if self._is_dense:
+            return self._factor_dense(metric)
+        direct: list[Split] = []
+
+        def split(g: Array, r: Array | float) -> tuple[Array, Array]:
+            if not direct:
+                if found := self._iterate(metric, g, r):
+                    return found
+                direct.append(self._factor_gram(metric))
+            return direct[0](g, r)
+
+        return split
+
+    @cached_property
+    def full(self) -> Array:
+        """The rows as a dense array in the cone's layout."""
+        return self.packing.unpack(dense(self.rows))
+
+    @cached_property
+    def _shares(self) -> list[tuple[int, Share]]:
+        entries = sp.coo_array(self.rows)
+        index = self.packing.index[entries.col]
+        value = entries.data / self.packing.weight[entries.col]
+        shares = []
+        for k, (batch, span) in enumerate(self.cone.batches):
+            own = (index >= span.start) & (index < span.stop)
+            if own.any():
+                parts = entries.row[own], index[own] - span.start, value[own]
+                shares += [(k, share) for share in shares_of(batch, self.m, *parts)]
+        return shares
+
+    def _apply(self, metric: ProductMetric, g: Array) -> Array:
+        return self.rows @ self.packing.pack(metric.primal(g))
+
+    def _adjoint(self, metric: ProductMetric, w: Array) -> Array:
+        return metric.scaled_dual(self.packing.unpack(self._columns @ w))
+
+    def _factor_dense(self, metric: ProductMetric) -> Split:
+        scaled = metric.scaled_dual(self.full)
+        gram = scaled @ scaled.T
+        factor, failed = lapack.dpotrf(gram, lower=True, clean=False)
+        if not failed and (factor.diagonal() ** 2 > 1e-6 * gram.diagonal()).all():
+
+            def split(g: Array, r: Array | float) -> tuple[Array, Array]:
+                w = cholesky_solve(factor, scaled @ g + r)
+                return w, w @ scaled
+
+            return split
+        q, triangle = qr(scaled.T, mode="economic", overwrite_a=True, check_finite=False)
+
+        def split_by_qr(g: Array, r: Array | float) -> tuple[Array, Array]:
+            weights = g @ q
+            if isinstance(r, np.ndarray):
+                weights += lapack.dtrtrs(triangle, r, trans=1)[0]
+            return lapack.dtrtrs(triangle, weights)[0], self.cone.symmetrised(q @ weights)
+
+        return split_by_qr
+
+    def _factor_gram(self, metric: ProductMetric) -> Split:
+        gram = np.zeros((self.m, self.m))
+        for k, share in self._shares:
+            share.add(metric.parts[k][0], gram)
+        diagonal = gram.diagonal().copy()
+        can_be_dense = self.m * self.cone.dim < _MAX_DENSE and self._dense_seconds < 0.05
+        for shift in (0.0, 1e-14, 1e-12, 1e-9):
+            np.fill_diagonal(gram, diagonal * (1 + shift))
+            factor, failed = lapack.dpotrf(gram.T, lower=False, clean=False)
+            weakest = 0.0 if failed else (factor.diagonal() ** 2 / diagonal).min()
+            if weakest < 1e-13 and can_be_dense:
+                self._is_dense = True
+                return self._factor_dense(metric)
+            if not failed:
+                break
+        else:
+            raise np.linalg.LinAlgError("the rescaled constraints are numerically dependent")
+
+        def solve(rhs: Array) -> Array:
+            return lapack.dpotrs(factor, rhs, lower=False)[0]
+
+        steps = 1 if weakest > 1e-6 else 6
+        return lambda g, r: self._conjugate_gradients(metric, solve, steps, 1e-10, g, r)[:2]
+
+    def _iterate(
+        self, metric: ProductMetric, g: Array, r: Array | float
+    ) -> tuple[Array, Array] | None:
+        """Try to do without a factorisation; the first failure ends the attempts."""
+        if self._precondition is None:
+            return None
+        step = 4 * self._product + 30 * CALL + 4 * TOUCH * self.rows.size
+        steps = int(min(self.factor_seconds / (3 * step), 2000))
+        if steps >= 1:
+            solve = partial(self._conjugate_gradients, metric, self._precondition)
+            w, image, converged = solve(steps, 1e-7, g, r)
+            if converged or self.m > MAX_GRAM_ORDER:
+                return w, image
+        self._precondition = None
+        return None
+
+    def _conjugate_gradients(
+        self,
+        metric: ProductMetric,
+        solve: Solve,
+        steps: int,
+        tol: float,
+        g: Array,
+        r: Array | float,
+    ) -> tuple[Array, Array, bool]:
+        """Each step lengthens B'w orthogonally, so its size measures the error that it removes."""
+        residual = self._apply(metric, g) + r
+        w, image = np.zeros(self.m), np.zeros_like(g)
+        direction, earlier = np.zeros(self.m), 1.0
+        for step in range(steps):
+            guess = solve(residual)
+            energy = residual @ guess
+            if not energy > 0:
+                return w, image, True
+            direction = guess + energy / earlier * direction
+            move = self._adjoint(metric, direction)
+            length = energy / (move @ move)
+            w += length * direction
+            image += length * move
+            if length * norm(move) <= tol * norm(image):
+                return w, image, True
+            if step + 1 < steps:
+                residual, earlier = residual - length * self._apply(metric, move), energy
+        return w, image, False

@@ -1,0 +1,116 @@
+"""Decide one form of a problem, and translate between findings and public results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from sdpstart.arrays import Array
+from sdpstart.assembly import point_vector, right_side
+from sdpstart.exceptions import InputError
+from sdpstart.problem import Problem
+from sdpstart.result import Certificate, Result, Status, Step
+from sdpstart.search.monitor import Monitor
+from sdpstart.search.published import A3_MAX_ITER, A3_TOL
+from sdpstart.search.question import Finding, Question
+from sdpstart.search.strategy import DEFAULT_TOL, Search
+from sdpstart.search.verify import Judge
+from sdpstart.threads import blas_threads_for
+
+
+def check_problem(
+    problem: Problem,
+    form: str | None = None,
+    method: str = "auto",
+    time_limit: float | None = None,
+    *,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    start: Any = None,
+    callback: Callable[[Step], object] | None = None,
+    verbose: bool = False,
+) -> Result:
+    """See `sdpstart.check`."""
+    if method not in ("auto", "a3"):
+        raise InputError(f'method must be "auto" or "a3", not {method!r}')
+    if tol is None:
+        tol = A3_TOL if method == "a3" else DEFAULT_TOL
+    if not (isinstance(tol, Real) and 0 < tol < 1):
+        raise InputError(f"tol must be a number between 0 and 1, not {tol!r}")
+    if max_iter is None and method == "a3":
+        max_iter = A3_MAX_ITER
+    monitor = Monitor(time_limit, max_iter, callback, verbose)
+    with blas_threads_for(problem):
+        judge = Judge(Question(problem, problem._form(form)))
+        question = judge.question
+        guess = None if start is None else start_point(problem, question.is_lmi, start)
+        finding = Finding(Status.STRICTLY_FEASIBLE, guess)
+        if method == "a3" or question.contradiction() or judge.fault(finding):
+            matrix = None if guess is None else question.point_matrix(guess)
+            finding = Search(monitor, float(tol), method).first_proven(judge, matrix)
+        return public_result(judge, finding, monitor)
+
+
+def start_point(problem: Problem, is_lmi: bool, start: Any) -> Array:
+    if is_lmi:
+        return right_side(start, problem.m, "start")
+    return point_vector(problem.cone, start, "start")
+
+
+def public_result(judge: Judge, finding: Finding, monitor: Monitor) -> Result:
+    question = judge.question
+    result = Result(finding.status, question.form, question.problem, reason=finding.reason)
+    if finding.status == Status.INFEASIBLE:
+        result.reason = finding.reason or "a hyperplane separates the flat from the cone"
+    elif finding.point is not None:
+        matrix, result.residual, _ = judge.measure(finding.point)
+        result.blocks = question.cone.split(matrix)
+        result.y = finding.point if question.is_lmi else None
+    result.certificate = public_certificate(question, finding)
+    result.redundant = question.basis.redundant.tolist()
+    result.iterations, result.seconds = monitor.iterations, monitor.seconds
+    return result
+
+
+def public_certificate(question: Question, finding: Finding) -> Certificate | None:
+    def wrapped(vector: Array, chain: tuple[Certificate, ...] = ()) -> Certificate:
+        if question.is_lmi:
+            return Certificate(blocks=question.cone.split(vector), chain=chain)
+        return Certificate(y=vector, chain=chain)
+
+    if finding.certificate is None:
+        return None
+    return wrapped(finding.certificate, tuple(map(wrapped, finding.chain)))
+
+
+def evidence_fault(
+    problem: Problem,
+    form: str,
+    status: str,
+    blocks: list[Array] | None,
+    y: Array | None,
+    certificate: Certificate | None,
+) -> str | None:
+    """Why the given evidence does not prove `status`, or None if it does. Nothing is searched."""
+    question = Question(problem, problem._form(form))
+
+    def vector(blocks: list[Array] | None, y: Array | None, is_y: bool) -> Array | None:
+        if is_y:
+            return None if y is None else right_side(y, problem.m, "y")
+        return None if blocks is None else point_vector(problem.cone, blocks, "the evidence")
+
+    try:
+        point = vector(blocks, y, question.is_lmi)
+        given = [] if certificate is None else [certificate, *certificate.chain]
+        vectors = [vector(each.blocks, each.y, not question.is_lmi) for each in given]
+    except InputError as error:
+        return str(error)
+    links = [each for each in vectors if each is not None]
+    if len(links) < len(vectors):
+        return "the certificate belongs to the other form"
+    finding = Finding(Status(status), point, links[0] if links else None, tuple(links[1:]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return Judge(question).fault(finding)

@@ -1,0 +1,80 @@
+"""Remove the free variables, which in lmi form are equations on y."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import EPS, Array, dense, norm, row_norms
+from sdpstart.cones import Cone
+from sdpstart.flats import RowBasis
+from sdpstart.flats.basis import RANK_TOL
+from sdpstart.problem import Problem
+from sdpstart.result import Status
+from sdpstart.search.question import Finding, Question
+from sdpstart.search.substitution import Substitution, without_dust
+
+
+class Elimination(Substitution):
+    """With F the free columns, `relations` T spans the solutions of T F = 0.
+
+    The child's constraints are T A = T b, and y = `offset` + T' w solves F' y = c_F.
+    """
+
+    def __init__(self, parent: Question) -> None:
+        self.parent = parent
+        problem, free = parent.problem, parent.cone.free
+        columns, self._rest = problem.rows[:, :free], problem.rows[:, free:]
+        noise = max(parent.noise, 8 * EPS)
+        # Exact columns may have any scale; in inexact ones, small means zero.
+        self._scale = np.ones(free)
+        if not parent.noise:
+            lengths = row_norms(sp.csr_array(columns.T))
+            self._scale /= np.where(lengths > 0, lengths, 1)
+        columns = sp.csr_array(columns @ sp.diags_array(self._scale))
+        is_small = columns.shape[0] * free < max(20_000, 5 * columns.nnz)
+        self._basis = basis = RowBasis(
+            dense(columns) if is_small else columns,
+            max(RANK_TOL, noise),
+            parent.sizes if parent.noise else None,
+        )
+        relations = sp.csr_array((0, problem.m)) if basis.relations is None else basis.relations
+        self.relations = sp.csr_array(sp.diags_array(basis.lengths[basis.redundant]) @ relations)
+
+        cost = problem._cost_vector()
+        target = cost[:free] * self._scale
+        self.offset = basis.multipliers(basis.fit(target))
+        self._unmet = target - columns.T @ self.offset
+        terms = norm(np.abs(target) + abs(columns).T @ np.abs(self.offset))
+        self._doubt = max(1e-11, 10 * noise) * (terms + (norm(cost) if parent.noise else 0))
+        self.objective_offset = float(problem.b @ self.offset)
+
+        weights = abs(self.relations)
+        sizes = weights @ (parent.sizes if parent.noise else row_norms(self._rest))
+        rows = without_dust(self.relations @ self._rest, 4 * EPS * sizes)
+        b = self.relations @ problem.b
+        b[np.abs(b) <= 8 * noise * (weights @ np.abs(problem.b))] = 0
+        c = cost[free:] - self._rest.T @ self.offset
+        largest = (np.abs(cost[free:]) + abs(self._rest).T @ np.abs(self.offset)).max(initial=0)
+        c[np.abs(c) <= 2 * noise * largest] = 0
+        cone = Cone(block for block in parent.cone.blocks if block.kind != "free")
+        child = Problem._from_rows(cone, rows, b, c, problem.form)
+        self.child = Question(child, parent.form, sizes, noise)
+
+    def contradiction(self) -> Finding | None:
+        """If no y solves the equations, an X that is zero but for its free part proves it."""
+        if norm(self._unmet) <= self._doubt:
+            return None
+        unmet = self._unmet - self._basis.combine(self._basis.fit(self._unmet))
+        x = np.zeros(self.parent.cone.dim)
+        x[: len(unmet)] = -unmet * self._scale
+        return Finding(
+            Status.INFEASIBLE, certificate=x, reason="the equalities contradict each other"
+        )
+
+    def lift_x(self, x: Array, is_ray: bool = False) -> Array:
+        left = (0 if is_ray else self.parent.problem.b) - self._rest @ x
+        return np.concatenate([self._basis.shortest(left) * self._scale, x])
+
+    def lift_y(self, y: Array, is_ray: bool = False) -> Array:
+        return self.relations.T @ y + (0 if is_ray else self.offset)

@@ -1,0 +1,199 @@
+"""Facial reduction: a smaller problem with an interior, and the map back."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import Array, Sparse, norm, row_norms
+from sdpstart.assembly import point_vector, right_side
+from sdpstart.cones import Block, Cone
+from sdpstart.exceptions import InputError
+from sdpstart.problem import Form, Problem
+from sdpstart.result import Result, Status, as_matrix
+from sdpstart.search.check import public_result
+from sdpstart.search.elimination import Elimination
+from sdpstart.search.monitor import Monitor
+from sdpstart.search.question import Finding, Question
+from sdpstart.search.restriction import Piece, Restriction, column_maps, restricted
+from sdpstart.search.strategy import Search
+from sdpstart.search.verify import Judge
+from sdpstart.threads import blas_threads_for
+
+LIFT_TOL = 1e-4  # loose enough for any solver's answer; the check is for a face that is wrong
+
+
+@dataclass(eq=False, repr=False)
+class Reduction:
+    """`problem` has the same feasible points and optimum as the original, without redundancy.
+
+    It is None if the original is infeasible. Add `objective_offset` to its objective. In equality
+    form block k of the original is V Xr V* (V xr for a vector) with V = `bases[k]`, and blocks
+    whose V has no columns are gone. In lmi form y = `offset` + `directions` @ yr. `result` is the
+    verdict on the original. A Reduction unpacks as `problem, lift`.
+    """
+
+    result: Result
+    problem: Problem | None = None
+    steps: int = 0
+    objective_offset: float = 0.0
+    bases: list[Sparse] = field(default_factory=list)
+    offset: Array = field(default_factory=lambda: np.zeros(0))
+    directions: Sparse = None
+
+    @property
+    def status(self) -> Status:
+        return self.result.status
+
+    @property
+    def form(self) -> Form:
+        return self.result.form
+
+    def lift(self, point: Any) -> Any:
+        """Map a point of the reduced problem to the original, and check it there.
+
+        Takes and returns y in lmi form. In equality form it takes a list of blocks or one matrix
+        and returns the same. From a Result or Solution it takes `y` or `blocks`.
+        """
+        original, reduced = self.result.problem, self.problem
+        if reduced is None:
+            raise InputError("the problem is infeasible, so there is no point to lift")
+        point = getattr(point, "y" if self.form == "lmi" else "blocks", point)
+        if point is None:
+            raise InputError("there is no point to lift")
+        if self.form == "lmi":
+            small = right_side(point, reduced.m, "the point")
+            lifted = self.offset + self.directions @ small
+        else:
+            small = point_vector(reduced.cone, point, "the point")
+            parts = iter(reduced.cone.split(small))
+            blocks = [
+                _lifted_block(block, basis, next(parts) if basis.shape[1] else None)
+                for block, basis in zip(original.cone.blocks, self.bases, strict=True)
+            ]
+            lifted = original.cone.symmetrised(original.cone.join(blocks))
+        before, after = (
+            _violation(reduced, self.form, small),
+            _violation(original, self.form, lifted),
+        )
+        if after > LIFT_TOL and before < 1e-3 * after:
+            warnings.warn(
+                f"the lifted point violates the original problem by {after:.1e} (relative); "
+                "the face holds only within tolerance",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        if self.form == "lmi":
+            return lifted
+        blocks = original.cone.split(lifted)
+        return as_matrix(blocks) if isinstance(point, np.ndarray) and point.ndim == 2 else blocks
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.problem, self.lift))
+
+    def __repr__(self) -> str:
+        return f"<Reduction: {self.status} in {self.form} form, to {self.problem!r}>"
+
+    def __str__(self) -> str:
+        old, new = self.result.problem, self.problem
+        if new is None:
+            return str(self.result)
+        what = "constraints" if self.form == "equality" else "variables"
+        lines = [
+            f"{self.status} ({self.form} form): {self.steps} facial reduction "
+            f"step{'s' * (self.steps != 1)}",
+            f"Order {old.n} becomes {new.n}, and {old.m} {what} become {new.m}.",
+        ]
+        if self.status == Status.UNDECIDED or (self.status, self.steps) == ("boundary_feasible", 0):
+            cause = self.result.reason or "no face could be found to full precision"
+            lines.append(f"Only redundancy was removed: {cause}.")
+        if self.steps:
+            other = "y" if self.form == "equality" else "X"
+            lines.append(f"The other form's solution {other} cannot be recovered from the new one.")
+        return "\n  ".join(lines)
+
+
+def reduce_problem(
+    problem: Problem, form: str | None = None, time_limit: float | None = None
+) -> Reduction:
+    """See `sdpstart.reduce`."""
+    monitor = Monitor(time_limit)
+    with blas_threads_for(problem):
+        judge = Judge(Question(problem, problem._form(form)))
+        finding = Search(monitor, wants_face=True).first_proven(judge)
+        reduction = Reduction(public_result(judge, finding, monitor))
+        if finding.status != Status.INFEASIBLE:
+            reduction.steps = sum(isinstance(step, Restriction) for step in finding.path)
+            compose = _compose_lmi if judge.question.is_lmi else _compose_equality
+            compose(reduction, judge.question, finding)
+        return reduction
+
+
+def _compose_lmi(reduction: Reduction, question: Question, finding: Finding) -> None:
+    offset, directions = (
+        np.zeros(question.problem.m),
+        sp.eye_array(question.problem.m, format="csc"),
+    )
+    for step in finding.path:
+        if isinstance(step, Elimination):
+            offset = offset + directions @ step.offset
+            directions = sp.csc_array(directions @ step.relations.T)
+        question = step.child
+    kept = question.essential_rows()
+    inner = question.problem
+    reduction.problem = Problem._from_rows(
+        inner.cone, inner.rows[kept], inner.b[kept], inner.cost, "lmi"
+    )
+    reduction.offset, reduction.directions = offset, sp.csr_array(directions[:, kept])
+    reduction.objective_offset = float(reduction.result.problem.b @ offset)
+
+
+def _compose_equality(reduction: Reduction, question: Question, finding: Finding) -> None:
+    """The search removed the free variables; here they stay, so the map is one basis per block."""
+    problem, blocks = question.problem, question.cone.blocks
+    bases = [sp.eye_array(block.size, format="csc") for block in blocks]
+    kinds = [block.kind for block in blocks]
+    origins = [k for k, block in enumerate(blocks) if block.kind != "free"]
+    noise = 0.0
+    for step in finding.path:
+        if isinstance(step, Restriction):
+            survivors = {origins[piece.parent]: piece for piece in step.pieces}
+            for k in origins:
+                piece = survivors.get(k)
+                bases[k] = bases[k][:, :0] if piece is None else sp.csc_array(bases[k] @ piece.left)
+                kinds[k] = kinds[k] if piece is None else piece.block.kind
+            origins, noise = list(survivors), step.child.noise
+    if noise:
+        pieces = [
+            Piece(k, Block(kind, basis.shape[1]), basis, basis if block.is_matrix else None)
+            for k, (block, kind, basis) in enumerate(zip(blocks, kinds, bases, strict=True))
+            if basis.shape[1]
+        ]
+        cone = Cone(piece.block for piece in pieces)
+        question = restricted(question, cone, column_maps(question.cone, cone, pieces), noise)
+        problem = question.problem
+    kept = question.essential_rows()
+    reduction.problem = Problem._from_rows(
+        problem.cone, problem.rows[kept], problem.b[kept], problem.cost
+    )
+    reduction.bases = [sp.csr_array(basis) for basis in bases]
+
+
+def _lifted_block(block: Block, basis: Sparse, part: Array | None) -> Array:
+    if part is None:
+        return np.zeros((block.size,) * (1 + block.is_matrix))
+    return basis @ (basis.conj() @ part.T).T if block.is_matrix else basis @ part
+
+
+def _violation(problem: Problem, form: Form, point: Array) -> float:
+    if form == "equality":
+        lengths = np.maximum(row_norms(problem.rows), 1e-300)
+        return norm((problem.rows @ point - problem.b) / lengths) / (norm(point) or 1.0)
+    slack = problem._slack(point)
+    outside = max(-problem.cone.margin(slack), norm(slack[: problem.cone.free]))
+    return outside / (norm(slack) + norm(problem.cost.data) or 1.0)

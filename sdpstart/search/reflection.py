@@ -1,0 +1,80 @@
+"""Reflection-projection aimed at the interior of the cone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdpstart.arrays import Array, norm
+from sdpstart.costs import eigen_seconds
+from sdpstart.flats import LmiFlat
+from sdpstart.result import Status
+from sdpstart.search.monitor import Monitor
+from sdpstart.search.question import Finding, Question
+
+RELAXATION = 1.6
+
+
+def projected_identity(question: Question, monitor: Monitor) -> Finding:
+    """The first iterate, which needs only the entries that the data touches."""
+    flat, identity, degree = question.flat, question.packing.identity, question.cone.degree
+    anchor = flat.anchor / question.unit
+    tau = max(anchor @ identity + 1, 0.5) / (anchor @ anchor + 1)
+    packed = flat.anchor + flat.along(identity) * (question.unit / tau)
+    residual = norm(packed * (tau / question.unit) - identity) / max(degree, 1) ** 0.5
+    monitor.step("reflection", residual, lambda: question.blocks(question.packing.unpack(packed)))
+    if isinstance(flat, LmiFlat):
+        return Finding(Status.STRICTLY_FEASIBLE, flat.coordinates(packed))
+    x = question.packing.unpack(flat.polished(packed))
+    return Finding(Status.STRICTLY_FEASIBLE, x, is_sparse=True)
+
+
+class Reflections:
+    """Douglas-Rachford between the homogenised flat and the shifted cone X >= I, tau >= 1.
+
+    The subspace {(tau anchor + direction, tau)} meets the shifted cone exactly when the flat
+    meets the interior, so the iterate on the flat becomes definite after finitely many steps.
+    """
+
+    def __init__(self, question: Question, start: Array | None) -> None:
+        self.question = question
+        self.anchor = question.flat.anchor / question.unit
+        self.z, self.z_tau = question.cone.identity(), 1.0
+        if start is not None and norm(start) > 0:
+            self.z_tau = question.unit * 4 * question.cone.degree**0.5 / norm(start)
+            self.z = start * (self.z_tau / question.unit)
+        self.best: Array | None = None
+        self._project()
+
+    def run(self, monitor: Monitor, steps: float) -> Iterator[Finding]:
+        question, cone = self.question, self.question.cone
+        count, seconds = 0, eigen_seconds(cone)
+        while count < steps and monitor.allows(seconds):
+            count += 1
+            in_cone = cone.apply(lambda values: np.maximum(values, 1), 2 * self.x - self.z)
+            move, tau_move = in_cone - self.x, max(2 * self.tau - self.z_tau, 1) - self.tau
+            self.z += RELAXATION * move
+            self.z_tau += RELAXATION * tau_move
+            self._project()
+            monitor.step("reflection", norm(move) / cone.degree**0.5, self._blocks)
+            if self.tau > 0 and cone.exceeds(self.x):
+                yield Finding(Status.STRICTLY_FEASIBLE, question.point_near(self._on_flat()))
+            # Where the sets miss, z drifts along their gap vector, which is a certificate.
+            elif self.z_tau > self.tau and cone.exceeds(normal := self.z - self.x):
+                yield Finding(Status.INFEASIBLE, certificate=question.certificate_near(normal))
+
+    def best_point(self) -> Array:
+        return self.question.point_near(self._on_flat())
+
+    def _project(self) -> None:
+        packed = self.question.packing.pack(self.z)
+        self.tau = (self.anchor @ packed + self.z_tau) / (self.anchor @ self.anchor + 1)
+        along = self.question.flat.along(packed)
+        self.x = self.question.with_packed(self.z, along + self.tau * self.anchor)
+
+    def _on_flat(self) -> Array:
+        return self.x * (self.question.unit / (self.tau if self.tau > 0 else 1.0))
+
+    def _blocks(self) -> list[Array] | None:
+        return self.question.blocks(self.question.project(self._on_flat()))

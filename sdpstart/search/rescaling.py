@@ -1,0 +1,149 @@
+"""Projection and rescaling: project, change the metric towards what is missing, project again.
+
+With tau appended, the flat becomes a subspace L, and the certificates are its complement. An
+interior pair (x, s) defines the metric in which both are one point V. Split V into its parts in L
+and in the complement: if either is interior, that is the answer. Otherwise move x and s towards
+those parts by a predictor-corrector step. Both then tend to the relative interiors of their sets,
+so that without an interior the limit is a point and an exposing certificate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import Array, norm
+from sdpstart.cones import Cone
+from sdpstart.cones.product import ProductMetric
+from sdpstart.flats import LmiFlat
+from sdpstart.flats.packing import Packing
+from sdpstart.flats.rescaled import RescaledRows
+from sdpstart.search.monitor import Monitor
+from sdpstart.search.question import Question
+
+_MAX_STEPS = 120
+
+
+@dataclass(frozen=True)
+class Parts:
+    """V split into a would-be point and a would-be certificate.
+
+    An error estimates how far that part lies outside the cone, and is negative if it is interior.
+    `feasibility` tends to 1 if tau stays positive and to 0 if the problem is strongly infeasible.
+    `overlap` tends to 0 if the ranks of the two limits add up to the whole.
+    """
+
+    metric: ProductMetric
+    null: Array
+    weights: Array
+    theta: float
+    point_error: float
+    certificate_error: float
+    feasibility: float
+    overlap: float
+
+
+class Rescaling:
+    def __init__(self, question: Question) -> None:
+        self.question = question
+        basis, flat = question.basis, question.flat
+        self.cone = Cone([*question.cone.blocks, ("nonneg", 1)])
+        self.packing = Packing(self.cone, question.packing.support)
+        is_dense = isinstance(basis.rows, np.ndarray)
+        if isinstance(flat, LmiFlat):
+            # C itself is sparser than the anchor, and serves unless it nearly lies in the span.
+            self._keeps_cost = question.offset > 1e-2 * question.reach
+            last = np.append((flat.c if self._keeps_cost else flat.anchor) / question.unit, 1.0)
+            self._last_length = norm(last)
+            grid = [[basis.rows, np.zeros((basis.rank, 1))], [last[None, :-1], last[None, -1:]]]
+            grid[1] = [part / self._last_length for part in grid[1]]
+        else:
+            grid = [[basis.rows, -basis.right_side(flat.b)[:, None] / question.unit]]
+        if is_dense:
+            rows = np.vstack([np.hstack(line) for line in grid])
+        else:
+            lines = [sp.hstack([sp.csr_array(part) for part in line], "csr") for line in grid]
+            rows = sp.vstack(lines, "csr")
+        self.rows = RescaledRows(self.packing, rows, self._precondition)
+
+    @property
+    def is_cramped(self) -> bool:
+        """Whether the Gram matrix is too large to form, so that steps may be inexact."""
+        return not np.isfinite(self.rows.step_seconds)
+
+    def run(self, monitor: Monitor) -> Iterator[Parts]:
+        """Yields once per step, until the limits or the arithmetic end the run."""
+        cone, identity = self.cone, self.cone.identity()
+        metric, theta, short_steps = cone.metric(identity, identity), 1.0, 0
+        seconds = 0.0
+        for _ in range(_MAX_STEPS):
+            if short_steps > 2 or theta < 1e-30 or not monitor.allows(seconds):
+                return
+            began = monitor.seconds
+            try:
+                centre = metric.centre
+                mu = centre @ centre / cone.degree
+                split = self.rows.factor(metric)
+                weights, image = split(centre, 0.0)
+                low, high = metric.extremes(image)
+                crossing = cone.multiply(centre - image, image)
+                monitor.step("rescaling", theta)
+                overlap = norm(crossing) / mu
+                yield self._parts(metric, centre - image, weights, theta, low, high, overlap)
+
+                sigma = max((1 - 1 / max(high, 1 - low, 1)) ** 2, 1e-4)
+                target = (1 - 2 * sigma) * centre + metric.divide(sigma * mu * identity - crossing)
+                weights, image = split(target, 0.0)
+                null = target - image
+                null_low, image_low = metric.extremes(null)[0], metric.extremes(image)[0]
+                if max(null_low, image_low) > 0:
+                    yield self._parts(metric, null, weights, theta, image_low, 1 - null_low, 1.0)
+                fall = 1 - sigma - min(null_low, image_low)
+                step = min(1.0, max(0.9, 1 - sigma**0.5) / max(fall, 1e-9))
+                shrink = 1 - step * (1 - sigma)
+                metric = metric.moved(shrink * centre + step * null, shrink * centre + step * image)
+            except np.linalg.LinAlgError:
+                return
+            theta, seconds = theta * shrink, (monitor.seconds - began) / 2
+            short_steps = short_steps + 1 if shrink > 0.98 else 0
+
+    def point(self, parts: Parts) -> Array | None:
+        """The form's point, or None if tau is not positive."""
+        question = self.question
+        x = self._image(parts) if question.is_lmi else parts.metric.primal(parts.null)
+        if not x[-1] > 1e-100:
+            return None
+        if isinstance(question.flat, LmiFlat) and self._keeps_cost:
+            return question.basis.multipliers(parts.weights[:-1]) * (-question.unit / x[-1])
+        return question.point_near(x[:-1] * (question.unit / x[-1]))
+
+    def certificate(self, parts: Parts) -> Array:
+        if self.question.is_lmi:
+            return self.question.certificate_near(parts.metric.primal(parts.null)[:-1])
+        return self.question.basis.multipliers(parts.weights)
+
+    def _image(self, parts: Parts) -> Array:
+        return self.packing.unpack(self.rows.rows.T @ parts.weights)
+
+    def _parts(
+        self,
+        metric: ProductMetric,
+        null: Array,
+        weights: Array,
+        theta: float,
+        low: float,
+        high: float,
+        overlap: float,
+    ) -> Parts:
+        errors, kept = ((high - 1) * theta, -low * theta), null[-1] / metric.centre[-1]
+        if self.question.is_lmi:
+            return Parts(metric, null, weights, theta, errors[1], errors[0], 1 - kept, overlap)
+        return Parts(metric, null, weights, theta, *errors, kept, overlap)
+
+    def _precondition(self, rhs: Array) -> Array:
+        """The Gram matrix of the first metric, but for the one row or column of tau."""
+        basis = self.question.basis
+        return np.append(basis.solve(rhs[: basis.rank]), rhs[basis.rank :])

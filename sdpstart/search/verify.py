@@ -1,0 +1,220 @@
+"""The one check that every verdict passes. It trusts the problem's data and nothing else."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import EPS, Array, norm, row_sums
+from sdpstart.flats import LmiFlat, RowBasis
+from sdpstart.result import Status
+from sdpstart.search.question import Finding, Question
+
+TOLERANCE = 8e-8  # relative violation allowed in a boundary point or a certificate
+EQUATION_TOL = 5e-10  # relative violation of the equations allowed in a strict point
+CHAIN_TOL = 1e-11  # relative violation allowed in a link of a chain of faces
+CHAIN_RANK_TOL = 1e-5  # a link exposes the eigenvalues above this fraction of its length
+
+
+class Measured(NamedTuple):
+    """A point's matrix, its distance to the flat, and its relative violation of the equations."""
+
+    matrix: Array
+    distance: float
+    violation: float
+
+
+class Weighed(NamedTuple):
+    """A certificate's matrix, its distance to the flat's normal space, its value b.y or <C, X>,
+    and the sum of the magnitudes in that value."""
+
+    matrix: Array
+    distance: float
+    value: float
+    magnitude: float
+
+
+class Judge:
+    def __init__(self, question: Question) -> None:
+        self.question, self.problem, self.cone = question, question.problem, question.cone
+        self._last: tuple[Array, Measured] | None = None
+
+    def fault(self, finding: Finding) -> str | None:
+        """Why the evidence does not prove the status, or None if it does."""
+        point, certificate = finding.point, finding.certificate
+        if finding.status == Status.UNDECIDED:
+            return "an undecided result claims nothing"
+        if finding.status != Status.INFEASIBLE and point is None:
+            return "the point is missing"
+        if finding.status != Status.STRICTLY_FEASIBLE and certificate is None:
+            return "the certificate is missing"
+        if finding.status == Status.STRICTLY_FEASIBLE:
+            assert point is not None
+            return self._strict_fault(point, finding.is_sparse)
+        assert certificate is not None
+        if finding.status == Status.BOUNDARY_FEASIBLE:
+            assert point is not None
+            return self.point_fault(point) or self._exposing_fault(certificate)
+        if finding.chain:
+            return self._chain_fault(finding.chain)
+        if self.farkas_error(certificate) <= TOLERANCE:
+            return None
+        return "the certificate is not in the cone with a negative value"
+
+    def measure(self, point: Array) -> Measured:
+        if self._last is None or self._last[0] is not point:
+            measure = self._measure_slack if self.question.is_lmi else self._measure_x
+            self._last = point, measure(point)
+        return self._last[1]
+
+    def point_fault(self, point: Array) -> str | None:
+        """Whether the point is feasible within tolerance."""
+        x, _, violation = self.measure(point)
+        allowed = TOLERANCE * (self.question.reach + min(1.0, norm(x)))
+        if self.question.is_lmi:  # a slack that cancels to nothing is still known only so well
+            allowed = max(allowed, min(TOLERANCE, 16 * EPS * norm(self._magnitudes(point))))
+        if not violation <= allowed:
+            return "the point does not satisfy the equations"
+        return None if self._within(x, allowed) else "the point lies outside the cone"
+
+    def farkas_error(self, certificate: Array, least_gap: float = 0.0) -> float:
+        """No feasible point is shorter than about (1 + reach) / error.
+
+        The error is infinite unless the proven gap, relative to the flat, exceeds `least_gap`.
+        """
+        z, distance, value, magnitude = self._weigh(certificate)
+        length, reach = norm(z), self.question.reach
+        if not value < -max(16 * EPS * magnitude, least_gap * length * self.question.offset):
+            return np.inf
+        rounding = 2 * EPS * length
+        if not self.question.is_lmi:
+            wide = self.problem.rows.T.astype(np.longdouble) @ certificate.astype(np.longdouble)
+            rounding += norm((wide - z).astype(float))
+        if self.cone.exceeds(z, rounding):
+            return distance * (1 + reach) / -value
+        margin = self.cone.margin(z)
+        return max(max(distance, -margin) * (1 + reach), (rounding - margin) * reach) / -value
+
+    def is_interior_once_scaled(self, point: Array) -> bool:
+        """Whether the point is clearly interior after its diagonal is scaled to ones.
+
+        Its margin may still be too thin to prove, but it outweighs an approximate certificate.
+        """
+        x, _, violation = self.measure(point)
+        packing, diagonal = self.question.packing, self.cone.diagonal
+        if self.question.is_lmi:
+            terms = packing.unpack(self._magnitudes(point))[diagonal]
+        else:
+            terms, allowed = (
+                x[diagonal],
+                abs(self.problem.rows) @ np.abs(x) + np.abs(self.problem.b),
+            )
+            violation = float((np.abs(self._residual(x, self.problem.b)) > 1e-9 * allowed).any())
+        shifted = x.copy()
+        shifted[diagonal] -= 1e-6 * terms
+        return not violation and self.cone.exceeds(shifted)
+
+    def _within(self, x: Array, allowed: float) -> bool:
+        return bool(np.isfinite(x).all()) and self.cone.exceeds(x, -float(allowed) - 1e-300)
+
+    def _residual(self, x: Array, right_side: Array | float) -> Array:
+        """In extended precision, so that the rounding of this sum cannot hide a violation."""
+        rows = self.problem.rows
+        products = rows.data.astype(np.longdouble) * x[rows.indices]
+        return (row_sums(rows, products) - right_side).astype(float)
+
+    def _distance(self, residual: Array) -> tuple[float, float]:
+        basis = self.question.basis
+        violation = norm(residual / basis.lengths)
+        return max(norm(basis.shortest(residual)), violation), violation
+
+    def _measure_x(self, x: Array) -> Measured:
+        return Measured(x, *self._distance(self._residual(x, self.problem.b)))
+
+    @cached_property
+    def _equations(self) -> RowBasis:
+        """In lmi form, the free part of the slack is a set of equations on y."""
+        return RowBasis(sp.csr_array(self.problem.rows[:, : self.cone.free].T))
+
+    def _measure_slack(self, y: Array) -> Measured:
+        slack, free = self.problem._slack(y), self.cone.free
+        if not free:
+            return Measured(slack, 0.0, 0.0)
+        correction = self.problem.rows.T @ self._equations.shortest(slack[:free])
+        violation = norm(slack[:free] / self._equations.lengths)
+        return Measured(slack, norm(correction[free:]), violation)
+
+    def _magnitudes(self, y: Array) -> Array:
+        """Packed: the size of the terms that were summed into each entry of the slack."""
+        assert isinstance(self.question.flat, LmiFlat)
+        return np.abs(self.question.flat.c) + abs(self.question.matrix).T @ np.abs(y)
+
+    def _strict_fault(self, point: Array, is_sparse: bool) -> str | None:
+        """If the margin exceeds the distance, the exact projection onto the flat is interior."""
+        cone, packing, is_lmi = self.cone, self.question.packing, self.question.is_lmi
+        x, distance, violation = self.measure(point)
+        entries = x[packing.index] if is_sparse or is_lmi else None
+        length = norm(point if is_lmi or entries is None else entries)
+        if not violation <= EQUATION_TOL * length:
+            return "the point does not satisfy the equations"
+        diagonal, unit = x[cone.diagonal], cone.unit_of_row
+        # Cholesky succeeds only on matrices within n eps trace / 2 of a definite one.
+        floor = 2.1 * distance + EPS * (24 + np.bincount(unit) / 2) * np.bincount(unit, diagonal)
+        if is_lmi:
+            squares = np.bincount(packing.row, self._magnitudes(point) ** 2, cone.degree + 1)
+            floor += 24 * EPS * np.sqrt(np.bincount(unit, squares[:-1]))
+        if self.question.noise:
+            floor += 100 * self.question.noise * diagonal.max(initial=0)
+        if diagonal.min(initial=1) > 0:
+            if entries is not None and (self._gershgorin(diagonal, entries) > floor[unit]).all():
+                return None
+            if cone.exceeds(x, floor):
+                return None
+        return "the point's margin does not exceed its distance to the flat plus rounding"
+
+    def _gershgorin(self, diagonal: Array, entries: Array) -> Array:
+        """Row by row, a lower bound on the eigenvalues that needs only the sparse entries."""
+        packing, rows = self.question.packing, self.cone.degree + 1
+        off = np.abs(entries) * (1 - packing.identity)
+        radius = np.bincount(packing.row, off, rows)
+        radius += np.bincount(packing.column, off * (packing.column != packing.row), rows)
+        return diagonal - radius[:-1]
+
+    def _weigh(self, certificate: Array) -> Weighed:
+        z, cost = self.question.certificate_matrix(certificate), self.problem.cost
+        if self.question.is_lmi:
+            terms = cost.data * z[cost.indices]
+            distance = self._distance(self._residual(z, 0.0))[0]
+        else:
+            terms, distance = self.problem.b * certificate, norm(z[: self.cone.free])
+        return Weighed(z, distance, float(terms.sum()), float(np.abs(terms).sum()))
+
+    def _exposing_fault(self, certificate: Array) -> str | None:
+        z, distance, value, _ = self._weigh(certificate)
+        allowed = TOLERANCE * norm(z[self.cone.free :])
+        is_level = abs(value) <= allowed * (1 + self.question.reach)
+        if allowed > 0 and distance <= allowed and is_level and self._within(z, allowed):
+            return None
+        return "the certificate does not expose a face"
+
+    def _chain_fault(self, chain: tuple[Array, ...]) -> str | None:
+        cone, reach = self.cone, self.question.reach
+        face = cone.identity()
+        for number, link in enumerate(chain, 1):
+            z, distance, value, magnitude = self._weigh(link)
+            length = norm(z)
+            seen = cone.symmetrised(cone.sandwich(face, z))
+            error = max(distance, -cone.margin(seen), 0.0)
+            if number == len(chain):
+                is_negative = value < -CHAIN_RANK_TOL * max(magnitude, length * reach)
+                if is_negative and error * reach <= TOLERANCE * -value:
+                    return None
+            elif max(error, abs(value) / (reach or 1.0)) <= CHAIN_TOL * length:
+                floor = CHAIN_RANK_TOL * length
+                face = face - cone.apply(lambda v, floor=floor: (v > floor) * 1.0, seen)  # type: ignore[misc]
+                continue
+            return f"link {number} of the chain of faces does not hold"
+        return "the chain of faces is empty"

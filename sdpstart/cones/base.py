@@ -58,6 +58,9 @@ class Batch(Protocol):
     def exceeds(self, x: Array, floor: Array | float) -> bool:
         """Whether every eigenvalue of each block lies above that block's floor."""
 
+    def lowest_ratio(self, x: Array, inside: Array) -> float:
+        """The least eigenvalue of x relative to an interior point."""
+
     def multiply(self, x: Array, z: Array) -> Array:
         """The Jordan product."""
 

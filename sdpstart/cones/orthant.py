@@ -29,6 +29,9 @@ class Orthant:
     def exceeds(self, x: Array, floor: Array | float) -> bool:
         return bool((x > floor).all())
 
+    def lowest_ratio(self, x: Array, inside: Array) -> float:
+        return float((x / inside).min())
+
     def multiply(self, x: Array, z: Array) -> Array:
         return x * z
 

@@ -171,6 +171,10 @@ class Cone:
             end -= batch.count
         return True
 
+    def lowest_ratio(self, x: Array, inside: Array) -> float:
+        """The greatest t with x - t `inside` in the cone, for an interior point `inside`."""
+        return min((b.lowest_ratio(x[span], inside[span]) for b, span in self.batches), default=1.0)
+
     def apply(self, function: Spectral, x: Array) -> Array:
         """Map the eigenvalues of x; free variables stay as they are."""
         parts = [batch.apply(function, x[span]) for batch, span in self.batches]

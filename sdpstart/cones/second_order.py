@@ -37,6 +37,9 @@ class SecondOrder:
     def exceeds(self, x: Array, floor: Array | float) -> bool:
         return bool((self.eigenvalues(x)[:, 0] > floor).all())
 
+    def lowest_ratio(self, x: Array, inside: Array) -> float:
+        return self.metric(inside, inside).extremes(x)[0]
+
     def multiply(self, x: Array, z: Array) -> Array:
         left, right = self.stack(x), self.stack(z)
         product = left[:, :1] * right + right[:, :1] * left

@@ -7,7 +7,7 @@ and the dot product of two vectors is the trace inner product.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import eigh, get_lapack_funcs
 
 from sdpstart.arrays import Array
 from sdpstart.cones.base import Spectral
@@ -71,6 +71,13 @@ class Semidefinite:
             return bool(np.isfinite(np.linalg.cholesky(shifted)[:, -1, -1]).all())
         except np.linalg.LinAlgError:
             return False
+
+    def lowest_ratio(self, x: Array, inside: Array) -> float:
+        if self.count == 1:
+            pencil = self.stack(x)[0], self.stack(inside)[0]
+            return float(eigh(*pencil, eigvals_only=True, subset_by_index=(0, 0))[0])
+        inverse = np.linalg.inv(np.linalg.cholesky(self.stack(inside)))
+        return float(np.linalg.eigvalsh(inverse @ self.stack(x) @ adjoint(inverse)).min())
 
     def multiply(self, x: Array, z: Array) -> Array:
         product = self.stack(x) @ self.stack(z)

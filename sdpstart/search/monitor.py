@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from time import perf_counter
 
@@ -51,10 +52,25 @@ class Monitor:
             self.limit_reached = f"the time limit of {self.time_limit:g} s was reached"
         return not self.limit_reached
 
+    @contextmanager
+    def at_most(self, seconds: float) -> Iterator[None]:
+        """A nearer deadline for one phase; reaching it does not end the run."""
+        limit = self.time_limit
+        self.time_limit = min(limit, self.seconds + seconds)
+        try:
+            yield
+        finally:
+            if self.time_limit < limit:
+                self.time_limit, self.limit_reached = limit, ""
+
     def step(
-        self, phase: str, residual: float, blocks: Callable[[], list[Array] | None] | None = None
+        self,
+        phase: str,
+        residual: float,
+        blocks: Callable[[], list[Array] | None] | None = None,
+        count: int = 1,
     ) -> None:
-        self.iterations += 1
+        self.iterations += count
         if self.verbose:
             line = f"{self.iterations:6d}  {phase:<11} {residual:9.2e}  {self.seconds:8.3f} s"
             print(line, file=sys.stdout, flush=True)

@@ -159,7 +159,9 @@ class _Endgame:
             findings = list(self.search._on_face(self.question, exposure))
         self.weak.clear()
         for finding in findings:
-            if finding.status != Status.INFEASIBLE or (not is_feasible and (not boundary or self._holds_alone(finding))):
+            if finding.status != Status.INFEASIBLE or (
+                not is_feasible and (not boundary or self._holds_alone(finding))
+            ):
                 yield finding
         yield from filter(None, [boundary, farkas])
         yield Finding(Status.UNDECIDED, self.rescaling.point(self.late[-1]))

@@ -1,0 +1,158 @@
+"""The best points seen so far, and the Solution that they make."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdpstart.arrays import Array
+from sdpstart.problem import Form
+from sdpstart.result import Status
+from sdpstart.search.check import public_certificate
+from sdpstart.search.question import Finding
+from sdpstart.search.restriction import Restriction
+from sdpstart.solution import Solution
+from sdpstart.warmstart.assessment import Accuracy, objective_of, pair_error
+from sdpstart.warmstart.preparation import OTHER, Preparation
+from sdpstart.warmstart.repair import repaired
+
+_SENSE = {"equality": 1.0, "lmi": -1.0}
+
+
+class Incumbent:
+    """Points are offered in the inner problem's coordinates, repaired there, and judged lifted.
+
+    `witness` holds each form's best feasible point of the original. `pair` is the best pair by
+    residuals and gap, which stands in where a form has no point to repair towards.
+    """
+
+    def __init__(self, preparation: Preparation, accuracy: Accuracy) -> None:
+        self.preparation, self.problem, self.accuracy = preparation, preparation.problem, accuracy
+        self.witness: dict[Form, Array] = {}
+        self.bound: dict[Form, float] = {"equality": np.inf, "lmi": -np.inf}
+        self.inner_bound = dict(self.bound)
+        self.pair: dict[Form, Array] = {}
+        self.pair_error = np.inf
+
+    def offer(self, x: Array, y: Array, anchors: dict[Form, list[Array]] | None = None) -> None:
+        """`anchors` are interior points nearer the optimum than the strict points are."""
+        preparation = self.preparation
+        points: dict[Form, Array] = {"equality": x, "lmi": y}
+        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+            return
+        lifted = {}
+        for form, point in points.items():
+            own = list(anchors[form]) if anchors else []
+            own += [preparation.interior[form]] if form in preparation.interior else []
+            if (inside := repaired(preparation.inner[form], point, own)) is not None:
+                lifted[form] = self.admit(form, inside)
+        if len(self.witness) < 2 or (len(preparation.interior) < 2 and not self.is_optimal):
+            raw = {form: preparation.lifted(form, point) for form, point in points.items()}
+            for pair in (raw, raw | self.witness):
+                eps = self.accuracy.relative / 50
+                error = pair_error(preparation.original, pair["equality"], pair["lmi"], eps)
+                if error <= self.pair_error:
+                    self.pair, self.pair_error = pair, error
+
+    def admit(self, form: Form, inside: Array) -> Array:
+        """Take a strict point of the inner problem as a bound, if it holds on the original."""
+        preparation, judge = self.preparation, self.preparation.original[form]
+        value = objective_of(preparation.inner[form].problem, form, inside)
+        value += preparation.objective_offset
+        if _SENSE[form] * value < _SENSE[form] * self.inner_bound[form]:
+            self.inner_bound[form] = value
+        point = preparation.lifted(form, inside)
+        value = objective_of(self.problem, form, point)
+        if _SENSE[form] * value < _SENSE[form] * self.bound[form]:
+            if not preparation.path:
+                holds = True
+            elif self._has_face(form):
+                holds = judge.point_fault(point) is None
+            else:
+                holds = judge.fault(Finding(Status.STRICTLY_FEASIBLE, point)) is None
+            if holds:
+                self.witness[form], self.bound[form] = point, value
+        return point
+
+    @property
+    def gap(self) -> float:
+        """The width of the bracket, in units of the tolerance."""
+        return self._relative(self.bound["equality"] - self.bound["lmi"], self.bound["lmi"])
+
+    @property
+    def inner_gap(self) -> float:
+        """The same for the problem's own form against the other form on the face."""
+        own = self.problem.form
+        width = _SENSE[own] * (self.bound[own] - self.inner_bound[OTHER[own]])
+        return self._relative(width, self.bound[own])
+
+    @property
+    def is_optimal(self) -> bool:
+        return self.gap <= 1 or self._pair_holds or self.inner_gap <= 1
+
+    def solution(self) -> Solution:
+        problem, own = self.problem, self.problem.form
+        if refutation := self._refutation():
+            return refutation
+        solution = Solution("optimal" if self.is_optimal else "inaccurate", problem)
+        if self.gap <= 1:
+            points = self.witness
+        elif self._pair_holds:
+            points = self.pair
+        elif self.inner_gap <= 1:
+            points = {own: self.witness[own]}
+            solution.notes.append(
+                f"The {own} form was solved on a face; the other form's solution cannot be "
+                "recovered, and may not exist."
+            )
+        else:
+            points = self.pair | self.witness
+        blocks = {"equality": None} | {
+            f: problem.cone.split(p) for f, p in points.items() if f != "lmi"
+        }
+        solution.blocks, solution.y = blocks["equality"], points.get("lmi")
+        for form in ("lmi", "equality"):
+            if form in points:
+                solution.objective = objective_of(problem, form, points[form])
+        solution.bounds = self.bound["lmi"], self.bound["equality"]
+        upper = self.witness.get("equality")
+        solution.witnesses = (
+            self.witness.get("lmi"),
+            None if upper is None else problem.cone.split(upper),
+        )
+        return solution
+
+    @property
+    def _pair_holds(self) -> bool:
+        if not self.pair:
+            return False
+        value = objective_of(self.problem, "equality", self.pair["equality"])
+        outside = max(self.bound["lmi"] - value, value - self.bound["equality"])
+        return self._relative(max(self.pair_error, outside), value) <= 1
+
+    def _relative(self, width: float, objective: float) -> float:
+        return abs(width) / self.accuracy.allowed(objective) if np.isfinite(width) else np.inf
+
+    def _has_face(self, form: Form) -> bool:
+        path = self.preparation.path
+        return any(isinstance(step, Restriction) and step.parent.form == form for step in path)
+
+    def _refutation(self) -> Solution | None:
+        preparation, own = self.preparation, self.problem.form
+        for form in (own, OTHER[own]):
+            if finding := preparation.refuted.get(form):
+                certificate = public_certificate(preparation.original[form].question, finding)
+                solution = Solution("infeasible", self.problem, np.inf, certificate=certificate)
+                solution.bounds = (
+                    (np.inf, np.inf) if "lmi" in preparation.feasible else solution.bounds
+                )
+                if form == "lmi":
+                    solution.status, solution.objective = "unbounded", -np.inf
+                    solution.bounds = -np.inf, np.inf
+                if form != own and own not in preparation.feasible:
+                    solution.status, solution.objective = "inaccurate", np.nan
+                    solution.notes.append(
+                        f"The {form} form has no point, so the {own} form is infeasible or "
+                        "unbounded; the search could not tell which."
+                    )
+                return solution
+        return None

@@ -20,7 +20,8 @@ from sdpstart.problem import Problem
 _FIELDS = ("matrix number", "block number", "row", "column", "value")
 _SEPARATORS = bytes.maketrans(b",;(){}[]=", b" " * 9)
 _COMMENT = re.compile(rb'["*#%](?<![^ \n].).*')
-_SECTION = re.compile(rb"\* *+(INTEGER|BINARY|RANK1)\b[^\n]{0,80}+\s++\* *+\d++ *+$", re.I | re.M)
+_SECTION = re.compile(rb"\* *+(INTEGER|BINARY|RANK1)\b.{0,80}+\s++\* *+\d++\b", re.I)
+_PREAMBLE = re.compile(rb'(?:\s++|["*#%].*+)*+')
 _LABEL = re.compile(rb" *+[A-Za-z_]++ *+=")
 _NUMBERS = re.compile(rb"(?: *+%s(?![^ ]))*+" % txt.NUMBER)
 _WORD = re.compile(rb"\S++")
@@ -34,7 +35,8 @@ _DECIMAL_COMMA_VALUE = re.compile(rb"\d[ ;]++%s *+$" % _COMMA_NUMBER, re.M)
 
 def parse_sdpa(text: bytes, named_dense: bool) -> Problem:
     """The name decides only where the content could be either layout."""
-    if b"*" in text and (section := _SECTION.search(text)):
+    start = _PREAMBLE.match(text).end()  # type: ignore[union-attr]
+    if b"*" in text and (section := _SECTION.search(text, start)):
         raise FormatError(
             f"the *{section[1].decode().upper()} section makes the problem nonconvex, which "
             "sdpstart does not handle; delete the section to work with the relaxation",

@@ -8,13 +8,14 @@ from typing import IO
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, Sparse
+from sdpstart.arrays import Array, Sparse, norm
 from sdpstart.cones import Cone
 from sdpstart.formats.entries import block_entries, block_kinds, block_sizes
 from sdpstart.formats.files import FormatError
 from sdpstart.problem import Problem
 
 _LINES_AT_ONCE = 100_000
+_CSDP_PERTURBATION = 1e-6
 _UNSUPPORTED = {
     "free": "free variables",
     "soc": "second-order cones",
@@ -43,8 +44,12 @@ def write_sdpa(problem: Problem, file: IO[bytes]) -> None:
         file.write(b"%d 1 1 1 0\n" % problem.m)  # or the file would look truncated
 
 
-def write_csdp_solution(cone: Cone, x: Array, y: Array, slack: Array, file: IO[bytes]) -> None:
+def write_csdp_solution(problem: Problem, x: Array, y: Array, file: IO[bytes]) -> None:
     """CSDP's y is the x of the SDPA file; its matrix 1 is the slack, and 2 is X."""
+    cone, slack = problem.cone, problem._slack(y)
+    # CSDP adds this multiple of I to C, yet refuses any step that makes its start less feasible.
+    # From the exact slack it gives up at once, "stuck at edge of primal feasibility".
+    slack[cone.diagonal] += _CSDP_PERTURBATION * norm(problem.cost.data) / problem.n**0.5
     file.write(_line(-y))
     _write_entries(cone, sp.csr_array(slack[None]), 1, file)
     _write_entries(cone, sp.csr_array(x[None]), 2, file)

@@ -55,6 +55,8 @@ def write_sedumi(problem: Problem, file: IO[bytes]) -> None:
     codes = np.array([_KINDS.index(kind) for kind in kinds], int)
     is_matrix, is_complex = np.isin(kinds, _KINDS[3:]), kinds == "hermitian"
     order, lengths = _file_order(codes), np.where(is_matrix, sizes**2, sizes)
+    if lengths.sum() >= 2**31:
+        raise FormatError(f"x has {lengths.sum():,} entries, more than a MAT-file can index")
     starts = np.empty_like(lengths)
     starts[order] = np.cumsum(lengths[order]) - lengths[order]
 

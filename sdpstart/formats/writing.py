@@ -59,13 +59,12 @@ def write_csdp_start(problem: Problem, path: PathLike, blocks: Any, y: Any) -> N
     if y.shape != (problem.m,) or y.dtype.kind not in "iuf" or not np.isfinite(y).all():
         raise InputError(f"y must be a vector of {problem.m} finite real numbers")
     y = y.astype(float)
-    slack = problem._slack(y)
-    for name, point in (("X", x), ("the slack C - sum y_i A_i", slack)):
+    for name, point in (("X", x), ("the slack C - sum y_i A_i", problem._slack(y))):
         if not problem.cone.exceeds(point):
             raise InputError(f"{name} is not positive definite, so CSDP cannot start from it")
     file = as_path(path)
     with naming(path), replacing(file) as stream:
-        write_csdp_solution(problem.cone, x, y, slack, stream)
+        write_csdp_solution(problem, x, y, stream)
 
 
 def _require_problem(problem: Any) -> None:

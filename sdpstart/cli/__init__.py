@@ -1,0 +1,5 @@
+"""The `sdpstart` command."""
+
+from sdpstart.cli.program import main
+
+__all__ = ["main"]

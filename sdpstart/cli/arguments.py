@@ -1,0 +1,104 @@
+"""The commands and their options."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import Any
+
+from sdpstart import __version__
+from sdpstart.cli import check, reduce, solve, verify
+
+_FILE = "an SDPA (.dat-s, .dat), SeDuMi (.mat), CBF or .npz file, gzipped or not"
+_FORMS = """\
+equality form   minimise <C, X>  subject to  <A_i, X> = b_i,  X in K
+lmi form        maximise b.y     subject to  C - sum_i y_i A_i in K
+"""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sdpstart",
+        description="Prove whether a semidefinite program is feasible, and prepare it for solvers.",
+        epilog=_FORMS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"sdpstart {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(module: Any, name: str, summary: str, exits: str) -> Any:
+        sub = commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.\n\n{_FORMS}",
+            epilog=f"exit codes:\n  {exits}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        sub.set_defaults(run=module.run)
+        sub.add_argument("--json", action="store_true", help="print JSON instead of text")
+        if module is not verify:
+            limit = "give up on a file after this long"
+            sub.add_argument("--time-limit", type=_seconds, metavar="SECONDS", help=limit)
+        if module is not check:
+            sub.add_argument("file", metavar="FILE", help=_FILE)
+        return sub.add_argument
+
+    keep = "keep the evidence for `verify`, as JSON or, if the name says so, .npz"
+    add = command(
+        check,
+        "check",
+        "find an interior point, or prove that there is none",
+        "0 strictly feasible, 1 infeasible, 2 bad input, 3 boundary feasible, 4 undecided;\n"
+        "  over several cases, the highest",
+    )
+    add("files", nargs="+", metavar="FILE", help=_FILE)
+    add("--form", choices=["equality", "lmi", "both"], default="both", help="default: both")
+    methods = "a3 is reflection-projection exactly as published (default: auto)"
+    add("--method", choices=["auto", "a3"], default="auto", help=methods)
+    add("--jobs", type=_count, default=1, metavar="N", help="check N files at a time")
+    add("--out", metavar="RESULT", help=keep)
+    add("--plot", metavar="PICTURE", help="draw convergence and eigenvalues (.png, .pdf, .svg)")
+    add("--csdp-start", metavar="START", help="write the strict pair as CSDP's initial solution")
+
+    add = command(
+        solve,
+        "solve",
+        "optimise with SCS from a prepared start",
+        "0 optimal, 1 infeasible or unbounded, 2 bad input, 4 inaccurate",
+    )
+    add("--out", metavar="RESULT", help=keep)
+
+    add = command(
+        reduce,
+        "reduce",
+        "write a smaller problem that has an interior, and the map back",
+        "0 feasible, 1 infeasible, 2 bad input, 4 undecided",
+    )
+    add("--form", choices=["equality", "lmi"], help="default: equality; for CBF, the file's own")
+    reduced = "the reduced problem (.dat-s or .mat); the map goes to REDUCED.map.json"
+    add("--out", required=True, metavar="REDUCED", help=reduced)
+
+    add = command(
+        verify,
+        "verify",
+        "check a stored result again, without searching",
+        "0 verified, 1 rejected, 2 bad input, 4 the result is undecided",
+    )
+    add("result", metavar="RESULT", help="a file from `check --out` or `solve --out`")
+    return parser
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not seconds >= 0:
+        raise argparse.ArgumentTypeError(f"expected a number of seconds, such as 2.5, not {text!r}")
+    return seconds
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number of at least 1, not {text!r}")
+    return int(text)

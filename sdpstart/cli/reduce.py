@@ -1,0 +1,67 @@
+"""`sdpstart reduce`."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from time import monotonic
+from typing import Any
+
+import sdpstart
+from sdpstart.cli import exits
+from sdpstart.cli.output import guard_outputs, load_and_warn, print_about, print_json, printable
+from sdpstart.cli.progress import Progress, time_left
+from sdpstart.formats import write
+from sdpstart.formats.convention import Convention
+from sdpstart.formats.reductions import map_path, write_map
+from sdpstart.formats.writing import written_convention
+from sdpstart.problem import Problem
+from sdpstart.result import Status
+
+
+def run(arguments: Namespace) -> int:
+    file, out, began = arguments.file, arguments.out, monotonic()
+    written, beside = written_convention(out), map_path(out)
+    guard_outputs([out, beside], [file])
+    with Progress(os.path.basename(file)) as progress:
+        with progress.hidden():
+            problem, convention = load_and_warn(file)
+        limit = time_left(arguments.time_limit, began)
+        reduction = sdpstart.reduce(problem, arguments.form, limit)
+
+    summary: dict[str, Any] = {"file": file, "form": reduction.form, "status": reduction.status}
+    summary |= dict.fromkeys(["out", "map", "size", "reduced_size", "sign", "offset"])
+    summary["size"] = _size(problem)
+    if reduction.problem is not None:
+        # From the reduced file's values to the library's, then to the original file's.
+        sign, offset = convention.sign * written.sign, convention.value(reduction.objective_offset)
+        summary |= {"map": str(beside), "sign": sign, "offset": offset}
+        summary["reduced_size"] = _size(reduction.problem)
+        if reduction.problem.cone.blocks:
+            write(reduction.problem, out)
+            summary["out"] = out
+        write_map(beside, reduction.problem, reduction)
+        lines = _written_lines(summary, Convention(convention.format, sign, offset))
+    else:
+        lines = ["Nothing was written."]
+
+    if arguments.json:
+        print_json(summary)
+    else:
+        print_about(file, "\n  ".join([str(reduction), *map(printable, lines)]))
+    is_feasible = reduction.status in (Status.STRICTLY_FEASIBLE, Status.BOUNDARY_FEASIBLE)
+    return exits.SUCCESS if is_feasible else exits.BY_STATUS[reduction.status]
+
+
+def _size(problem: Problem) -> dict[str, Any]:
+    return {"constraints": problem.m, "blocks": problem.cone.blocks}
+
+
+def _written_lines(summary: dict[str, Any], values: Convention) -> list[str]:
+    if summary["out"] is None:
+        return [f"No block is left, so there is no problem to write; the map is {summary['map']}."]
+    lines = [f"Wrote {summary['out']}, and the map back as {summary['map']}."]
+    if (values.sign, values.offset) != (1, 0):
+        minus, shift = "minus " * (values.sign < 0), f" {values.offset:+.17g}" * bool(values.offset)
+        lines.append(f"This file's optimum is {minus}that of the reduced file{shift}.")
+    return lines

@@ -1,0 +1,56 @@
+"""`sdpstart solve`."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from dataclasses import replace
+from time import monotonic
+
+import sdpstart
+from sdpstart.cli import exits
+from sdpstart.cli.output import guard_outputs, load_and_warn, print_about, print_json
+from sdpstart.cli.progress import Progress, time_left
+from sdpstart.formats.convention import SDPA, Convention
+from sdpstart.formats.results import solve_record, write_results
+from sdpstart.solution import Solution
+
+_EMPTY_FORM = {"infeasible": "equality", "unbounded": "lmi"}
+_SDPA_NAMES = {"equality": "SDPA's dual, CSDP's primal", "lmi": "SDPA's primal, CSDP's dual"}
+
+
+def run(arguments: Namespace) -> int:
+    file, began = arguments.file, monotonic()
+    guard_outputs([arguments.out], [file])
+    with Progress(os.path.basename(file)) as progress:
+        with progress.hidden():
+            problem, convention = load_and_warn(file)
+        limit = time_left(arguments.time_limit, began)
+        solution = sdpstart.solve(problem, limit, callback=progress.callback)
+    shown = as_the_file_sees_it(solution, convention)
+    if arguments.out:
+        write_results(arguments.out, [solve_record(file, solution, convention)])
+    if arguments.json:
+        keys = "status", "objective", "bounds", "scs_iterations", "seconds", "notes"
+        summary = {"file": file} | {key: getattr(shown, key) for key in keys}
+        summary["infeasible_form"] = _EMPTY_FORM.get(solution.status)
+        print_json(summary | {"phases": [phase._asdict() for phase in shown.phases]})
+    else:
+        print_about(file, str(shown))
+    return exits.BY_STATUS[solution.status]
+
+
+def as_the_file_sees_it(solution: Solution, convention: Convention) -> Solution:
+    shown = replace(
+        solution,
+        objective=convention.value(solution.objective),
+        bounds=convention.bounds(solution.bounds),
+        notes=list(solution.notes),
+    )
+    if form := _EMPTY_FORM.get(solution.status):
+        names = f" ({_SDPA_NAMES[form]})" * (convention == SDPA)
+        shown.notes.append(f"The certificate proves that the {form} form{names} has no point.")
+        if solution.problem.form == "lmi":  # the file's own problem is the other of the pair
+            shown.status = "infeasible" if form == "lmi" else "unbounded"
+            shown.objective, shown.bounds = float("nan"), (-float("inf"), float("inf"))
+    return shown

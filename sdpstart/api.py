@@ -32,7 +32,7 @@ def check(
     form: "equality" or "lmi". The default is "equality", or a cvxpy model's own form.
     method: "auto", or "a3" for Algorithm A3 of Bauschke and Kruk as published.
     time_limit, max_iter: the result is undecided once these seconds or iterations are spent.
-    tol: the relative margin below which "auto" stops looking for an interior (1e-12), or the
+    tol: the relative margin below which "auto" stops looking for an interior (1e-11), or the
         stopping distance of "a3" (1e-9). It never loosens the check of the evidence.
     start: a guess: X as blocks or one matrix, or y in lmi form.
     callback: called with a `Step` after each iteration. `verbose` prints one line for each.

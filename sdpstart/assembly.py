@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from numbers import Number
 from typing import Any
 
@@ -67,7 +68,7 @@ def point_vector(cone: Cone, point: Any, name: str) -> Array:
     shapes = [(block.size,) * (1 + block.is_matrix) for block in cone.blocks]
     cuts = np.cumsum([0, *(block.size for block in cone.blocks)])
     if [np.shape(block) for block in blocks] == [(cuts[-1], cuts[-1])]:
-        squares = [blocks[0][i:j, i:j] for i, j in zip(cuts, cuts[1:], strict=False)]
+        squares = [blocks[0][i:j, i:j] for i, j in pairwise(cuts)]
         blocks = [M if len(s) == 2 else M.diagonal() for M, s in zip(squares, shapes, strict=True)]
     if (given := [np.shape(block) for block in blocks]) != shapes:
         raise InputError(f"{name} has blocks of shapes {given}, but the problem's are {shapes}")

@@ -33,6 +33,7 @@ class RowBasis:
         self.kept = np.arange(m)
         self.redundant = np.zeros(0, int)
         self.relations: Sparse | None = None
+        self.clear = m  # how many of `rows` are clearly independent; the others come last
         self._mix: Sparse | None = None
         weights = np.ones(m) if sizes is None else self.lengths / np.where(alive, sizes, 1.0)
         is_clear = alive.all() and weights.min(initial=1) > 1e5 * tol
@@ -87,7 +88,7 @@ class RowBasis:
         floors = np.maximum(tol / weights[doubtful], errors)
         scaled = scale_rows(remainders, 1 / floors)
         is_open = row_norms(scaled) > 1
-        self.rows, self.kept = unit[trusted], trusted
+        self.rows, self.kept, self.clear = unit[trusted], trusted, len(trusted)
         mix = sp.eye_array(m, format="csr")[trusted]
         relations, redundant = [mixes[np.flatnonzero(~is_open)]], [doubtful[~is_open]]
         if is_open.any():

@@ -54,6 +54,8 @@ class RescaledRows:
         return self.factor_seconds + 2.5 * eigen_seconds(self.cone) + 14 * self._product + 40 * CALL
 
     def factor(self, metric: ProductMetric) -> Split:
+        if self.m == 0:
+            return lambda g, r: (np.zeros(0), np.zeros_like(g))
         if self._is_dense:
             return self._factor_dense(metric)
         direct: list[Split] = []
@@ -133,8 +135,14 @@ class RescaledRows:
         def solve(rhs: Array) -> Array:
             return lapack.dpotrs(factor, rhs, lower=False)[0]
 
-        steps = 1 if weakest > 1e-6 else 6
-        return lambda g, r: self._conjugate_gradients(metric, solve, steps, 1e-10, g, r)[:2]
+        def split(g: Array, r: Array | float) -> tuple[Array, Array]:
+            steps = 1 if weakest > 1e-6 else 12
+            w, image, error = self._conjugate_gradients(metric, solve, steps, 1e-9, g, r)
+            if steps > 1 and error > 1e-3:
+                raise np.linalg.LinAlgError("the Gram matrix has lost its last digits")
+            return w, image
+
+        return split
 
     def _iterate(
         self, metric: ProductMetric, g: Array, r: Array | float
@@ -146,8 +154,8 @@ class RescaledRows:
         steps = int(min(self.factor_seconds / (3 * step), 2000))
         if steps >= 1:
             solve = partial(self._conjugate_gradients, metric, self._precondition)
-            w, image, converged = solve(steps, 1e-7, g, r)
-            if converged or self.m > MAX_GRAM_ORDER:
+            w, image, error = solve(steps, 1e-8, g, r)
+            if error <= 1e-8 or self.m > MAX_GRAM_ORDER:
                 return w, image
         self._precondition = None
         return None
@@ -160,23 +168,23 @@ class RescaledRows:
         tol: float,
         g: Array,
         r: Array | float,
-    ) -> tuple[Array, Array, bool]:
+    ) -> tuple[Array, Array, float]:
         """Each step lengthens B'w orthogonally, so its size measures the error that it removes."""
         residual = self._apply(metric, g) + r
         w, image = np.zeros(self.m), np.zeros_like(g)
-        direction, earlier = np.zeros(self.m), 1.0
+        direction, earlier, error = np.zeros(self.m), 1.0, np.inf
         for step in range(steps):
             guess = solve(residual)
             energy = residual @ guess
             if not energy > 0:
-                return w, image, True
+                return w, image, 0.0
             direction = guess + energy / earlier * direction
             move = self._adjoint(metric, direction)
             length = energy / (move @ move)
             w += length * direction
             image += length * move
-            if length * norm(move) <= tol * norm(image):
-                return w, image, True
-            if step + 1 < steps:
-                residual, earlier = residual - length * self._apply(metric, move), energy
-        return w, image, False
+            error = length * norm(move) / max(norm(image), norm(g))
+            if error <= tol or step + 1 == steps:
+                break
+            residual, earlier = residual - length * self._apply(metric, move), energy
+        return w, image, error

@@ -25,6 +25,10 @@ from sdpstart.search.monitor import Monitor
 from sdpstart.search.question import Question
 
 _MAX_STEPS = 120
+# Off the central path the limit is approached only like the square root of theta. A few pure
+# centring steps, taken while the Gram matrix is still accurate, restore the fast rate.
+_CENTRING_THETA = 3e-6
+_CENTRINGS = 4
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ class Rescaling:
         """Yields once per step, until the limits or the arithmetic end the run."""
         cone, identity = self.cone, self.cone.identity()
         metric, theta, short_steps = cone.metric(identity, identity), 1.0, 0
-        seconds = 0.0
+        seconds, centrings = 0.0, _CENTRINGS
         for _ in range(_MAX_STEPS):
             if short_steps > 2 or theta < 1e-30 or not monitor.allows(seconds):
                 return
@@ -94,8 +98,16 @@ class Rescaling:
                 overlap = norm(crossing) / mu
                 yield self._parts(metric, centre - image, weights, theta, low, high, overlap)
 
-                sigma = max((1 - 1 / max(high, 1 - low, 1)) ** 2, 1e-4)
-                target = (1 - 2 * sigma) * centre + metric.divide(sigma * mu * identity - crossing)
+                inverse = metric.divide(mu * identity)
+                if (
+                    theta < _CENTRING_THETA
+                    and centrings
+                    and norm(centre - inverse) > 1e-7 * mu**0.5
+                ):
+                    sigma, target, centrings = 1.0, inverse - centre, centrings - 1
+                else:
+                    sigma = max((1 - 1 / max(high, 1 - low, 1)) ** 2, 1e-4)
+                    target = (1 - 2 * sigma) * centre + sigma * inverse - metric.divide(crossing)
                 weights, image = split(target, 0.0)
                 null = target - image
                 null_low, image_low = metric.extremes(null)[0], metric.extremes(image)[0]
@@ -108,7 +120,7 @@ class Rescaling:
             except np.linalg.LinAlgError:
                 return
             theta, seconds = theta * shrink, (monitor.seconds - began) / 2
-            short_steps = short_steps + 1 if shrink > 0.98 else 0
+            short_steps = short_steps + 1 if step < 0.05 else 0
 
     def point(self, parts: Parts) -> Array | None:
         """The form's point, or None if tau is not positive."""

@@ -9,75 +9,98 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import qr, svd
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 from sdpstart.arrays import EPS, Array, dense, norm
+from sdpstart.costs import FLOP
+from sdpstart.search.monitor import Monitor
 from sdpstart.search.question import Question
 from sdpstart.search.restriction import Exposure
 
 _MAX_DENSE = 3e7  # numbers in a dense basis of the constraints
-_SMALLEST_EXPOSED = 1e-5  # relative to the largest eigenvalue
-_LARGEST_TILT = 1e-6
+_SMALLEST_EXPOSED = 1e-6  # relative to the largest eigenvalue
+_LARGEST_TILT = 1e-5
+_TEST_POINTS = 4
+_PATIENCE = 0.1  # estimated seconds per step beyond which a good certificate is left as it is
 
 
-def sharpened(question: Question, certificate: Array) -> Exposure | None:
-    """Try each rank at which the eigenvalues show a gap, the highest first."""
+def sharpened(question: Question, certificate: Array, monitor: Monitor) -> Exposure | None:
+    """Try the ranks at which the eigenvalues show a gap.
+
+    Small eigenvalues may belong to a later step of the reduction, so they are tried last.
+    """
     z = question.certificate_matrix(certificate)
     if not norm(z) > 0:
         return None
     z = z / norm(z)
     values = np.r_[np.sort(question.cone.eigenvalues(z))[::-1], 0]
-    is_gap = (values[:-1] > 20 * np.abs(values[1:])) & (values[:-1] > _SMALLEST_EXPOSED * values[0])
-    polisher = _Polisher(question)
-    for last in np.flatnonzero(is_gap)[::-1]:
-        if exposure := polisher.polish(z, values[last] / 4, last + 1):
+    is_gap = (values[:-1] > 8 * np.abs(values[1:])) & (values[:-1] > _SMALLEST_EXPOSED * values[0])
+    gaps = np.flatnonzero(is_gap)
+    is_large = values[gaps] > 1e-2 * values[0]
+    polisher = _Polisher(question, monitor)
+    for last in np.r_[gaps[is_large][::-1], gaps[~is_large]]:
+        if exposure := polisher.polish(z, values[last] / 3, last + 1):
             return exposure
     return None
 
 
 class _Polisher:
-    """Gauss-Newton on f z f = 0 over the certificates z, where f projects on z's null space."""
+    """Newton's method on f z f = 0 over the certificates z; f projects on z's null space."""
 
-    def __init__(self, question: Question) -> None:
-        self.question, self.cone = question, question.cone
-        self.target = max(4 * EPS, question.noise / 10)
-        self.accepted = max(1e-13, 10 * question.noise)
+    def __init__(self, question: Question, monitor: Monitor) -> None:
+        self.question, self.cone, self.monitor = question, question.cone, monitor
+        rank = question.basis.rank
+        self.seconds = 20 * FLOP * rank * rank * self.cone.dim  # one singular value decomposition
+        self.is_affordable = 0 < rank * self.cone.dim < _MAX_DENSE
+        self.target = max(8 * EPS, question.noise / 10)
 
     def polish(self, z: Array, cut: float, rank: int) -> Exposure | None:
         question, cone = self.question, self.cone
-        is_affordable = question.basis.rank * cone.dim < _MAX_DENSE
+        accepted = max(1e-13, 10 * question.noise)
         best: tuple[float, Array, Array] | None = None
-        for _ in range(25):
+        earlier, misses = np.inf, 0
+        for _ in range(30):
             z = self._onto_certificates(z)
             if (cone.eigenvalues(z) > cut).sum() != rank:
                 break
             face = cone.apply(lambda values: (values <= cut) * 1.0, z)
             defect = cone.sandwich(face, z)
             error = norm(defect)
-            if best is not None and error > 0.7 * best[0]:
+            is_possible = self.is_affordable and self.seconds < self.monitor.remaining / 3
+            if error < 1e-10 and (not is_possible or self.seconds > _PATIENCE):
+                best = best or (max(error / cut, 1e-9), z, face)
                 break
-            best = error, z, face
-            if error <= self.target or not is_affordable:
+            if not is_possible:
                 break
-            z = self._corrected(z, face, defect)
-        if best is None or best[0] > (self.accepted if is_affordable else 1e-10):
+            angles = _Angles(question, self.spanning, face)
+            tilt = max(angles.tilt, error / cut)
+            if error <= accepted and (best is None or tilt < best[0]):
+                best = tilt, z, face
+            misses += error > 0.7 * earlier and (best is None or tilt > 0.5 * best[0])
+            if misses > 2 or (best is not None and best[0] < 30 * self.target):
+                break
+            earlier = error
+            z = z + angles.correction(defect)
+            if error <= max(accepted, _LARGEST_TILT**2):
+                inverse = cone.apply(lambda values: (values > cut) / np.maximum(values, cut), z)
+                z = z + angles.untilting(inverse)
+        if best is None:
             return None
-        error, z, face = best
-        tilt = self._tilt(face) if is_affordable else 1e-9
-        noise = 10 * max(tilt, error / cut)
-        return Exposure(question.certificate_near(z), cone.identity() - face, noise)
+        tilt, z, face = best
+        return Exposure(question.certificate_near(z), cone.identity() - face, 10 * tilt)
 
     @cached_property
-    def _spanning(self) -> Array:
+    def spanning(self) -> Array:
         """Orthonormal rows that span the certificates or, in lmi form, their complement."""
-        question, packing = self.question, self.question.packing
+        question = self.question
         rows = qr(dense(question.basis.rows).T, mode="economic")[0].T
         if question.offset:
             axis = question.flat.anchor / question.offset
             rows = (
                 np.vstack([rows, axis]) if question.is_lmi else rows - np.outer(rows @ axis, axis)
             )
-        return packing.unpack(rows)
+        return question.packing.unpack(rows)
 
     def _onto_certificates(self, z: Array) -> Array:
         question = self.question
@@ -87,20 +110,61 @@ class _Polisher:
             z = z - (axis @ z) * axis
         return z
 
-    def _jacobian(self, face: Array) -> Array:
-        inside = self.cone.sandwich(face, self._spanning)
-        return self._spanning - inside if self.question.is_lmi else inside
 
-    def _corrected(self, z: Array, face: Array, defect: Array) -> Array:
-        """Directions that the tilt alone could explain are left out of the step."""
-        left, sigma, right = np.linalg.svd(self._jacobian(face), full_matrices=False)
-        keep = sigma > min(3 * norm(defect) ** 0.5, 0.1)
-        left, sigma, right = left[:, keep], sigma[keep], right[keep]
-        if self.question.is_lmi:
-            return z - defect + (self._spanning @ defect @ left / sigma) @ right
-        return z - left @ (right @ defect / sigma) @ self._spanning
+class _Angles:
+    """The principal angles between the certificates and the matrices that vanish on a face."""
 
-    def _tilt(self, face: Array) -> float:
-        """Combinations of the data that should vanish on the face do so up to its tilt."""
-        sigma = np.linalg.svd(self._jacobian(face), compute_uv=False)
-        return float(sigma[sigma < _LARGEST_TILT].max(initial=0))
+    def __init__(self, question: Question, spanning: Array, face: Array) -> None:
+        self.cone, self.is_lmi = question.cone, question.is_lmi
+        self.spanning, self.face = spanning, face
+        inside = self.cone.sandwich(face, spanning)
+        right, self.sines, left = svd((spanning - inside if self.is_lmi else inside).T, False)
+        self.left, self.right = left.T, right.T
+        self.is_small = self.sines < _LARGEST_TILT
+        # Angles that should be zero are as large as the face is tilted.
+        self.tilt = float(self.sines[self.is_small].max(initial=0))
+
+    def correction(self, defect: Array) -> Array:
+        """The Gauss-Newton step, without the directions that a tilt alone could explain."""
+        keep = self.sines > np.clip(3 * norm(defect) ** 0.5, _LARGEST_TILT, 0.1)
+        left, sines, right = self.left[:, keep], self.sines[keep], self.right[keep]
+        if self.is_lmi:
+            return (self.spanning @ defect @ left / sines) @ right - defect
+        return -(left @ (right @ defect / sines) @ self.spanning)
+
+    def untilting(self, inverse: Array) -> Array:
+        """A step along the small angles, where f z f = 0 has a double root and cannot guide.
+
+        It asks instead that matrices of the homogenised flat which nearly lie in the face do so
+        exactly. A step d turns such a matrix W by -4 W o (inverse o d), with o the Jordan product.
+        """
+        cone, wide = self.cone, self.right[~self.is_small]
+        near = self.left[:, self.is_small].T @ self.spanning
+        rng = np.random.default_rng(0)
+
+        def onto_small(v: Array) -> Array:
+            if not self.is_lmi:
+                return near @ v @ near
+            v = cone.symmetrised(v)
+            return v - cone.sandwich(self.face, v) - wide @ v @ wide
+
+        if self.is_lmi:
+            tests = rng.normal(size=(_TEST_POINTS, len(near))) @ near
+        else:
+            draws = [cone.symmetrised(row) for row in rng.normal(size=(_TEST_POINTS, cone.dim))]
+            tests = cone.sandwich(self.face, np.array(draws))
+            tests -= tests @ wide.T @ wide
+        misfit = np.concatenate([onto_small(w) for w in tests]) * (-1 if self.is_lmi else 1)
+
+        def turned(step: Array) -> Array:
+            tilt = cone.multiply(inverse, onto_small(step))
+            return np.concatenate([4 * onto_small(cone.multiply(w, tilt)) for w in tests])
+
+        def pulled_back(misfits: Array) -> Array:
+            pairs = zip(tests, misfits.reshape(len(tests), -1), strict=True)
+            total = sum(cone.multiply(w, onto_small(r)) for w, r in pairs)
+            return 4 * onto_small(cone.multiply(inverse, total))
+
+        operator = LinearOperator((len(misfit), cone.dim), turned, pulled_back, dtype=float)
+        damping = 1e-5 * norm(tests.ravel())
+        return lsqr(operator, misfit, damping, atol=1e-7, btol=1e-7, iter_lim=100)[0]

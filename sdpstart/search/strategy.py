@@ -6,9 +6,8 @@ costs nothing but time.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 
@@ -16,18 +15,18 @@ from sdpstart.arrays import Array, norm
 from sdpstart.costs import CALL, eigen_seconds
 from sdpstart.result import Status
 from sdpstart.search.elimination import Elimination
+from sdpstart.search.endgame import Endgame
 from sdpstart.search.monitor import Monitor
 from sdpstart.search.patterns import obvious_exposure
 from sdpstart.search.published import reflection_projection
 from sdpstart.search.question import Finding, Question
 from sdpstart.search.reflection import Reflections, projected_identity
-from sdpstart.search.rescaling import Parts, Rescaling
+from sdpstart.search.rescaling import Rescaling
 from sdpstart.search.restriction import Exposure, Restriction
 from sdpstart.search.sharpening import sharpened
-from sdpstart.search.verify import TOLERANCE, Judge
+from sdpstart.search.verify import EXACT, Judge
 
-DEFAULT_TOL = 1e-12
-_EXACT = 1e-13  # a Farkas certificate with an error below this needs no second opinion
+DEFAULT_TOL = 1e-11
 _LAST_REFLECTIONS = 20_000
 
 
@@ -45,7 +44,7 @@ class Search:
         best = Finding(Status.UNDECIDED)
         for finding in self.claims(judge.question, start):
             if finding.status == Status.UNDECIDED:
-                best = finding
+                best = finding if finding.point is not None else best
             elif judge.fault(finding) is None:
                 return finding
             elif best.point is None:
@@ -85,16 +84,31 @@ class Search:
         # Reflect for about as long as one change of metric would take.
         steps = rescaling.rows.step_seconds / (1.3 * eigen_seconds(question.cone) + 10 * CALL)
         yield from reflections.run(self.monitor, min(steps, 10 if start is None else 30))
-        if self.monitor.allows():
-            yield from _Endgame(self, rescaling, weak).claims()
-        yield from weak
+
+        def on_exposed_face(certificate: Array) -> Iterable[Finding]:
+            exposure = None if weak else sharpened(question, certificate, self.monitor)
+            return self._on_face(question, exposure) if exposure else weak
+
+        endgame = Endgame(rescaling, self.monitor, self.tol)
+        yield from endgame.iterate(self.wants_face)
+        yield from endgame.conclude(on_exposed_face)
+        if endgame.interior_point is None:
+            yield from weak
         if not question.noise and rescaling.is_cramped:
             yield from reflections.run(self.monitor, _LAST_REFLECTIONS)
+        if rescaling.is_cramped or not endgame.late:
             yield Finding(Status.UNDECIDED, reflections.best_point())
+
+    def _inside_face(self, question: Question) -> Finding:
+        """Inexact data cannot be held to exact equations; the caller checks the lifted result."""
+        if not question.cone.free:
+            return question.contradiction() or self.first_proven(Judge(question))
+        elimination = Elimination(question)
+        return elimination.contradiction() or elimination.lift(self._inside_face(elimination.child))
 
     def _on_face(self, question: Question, exposure: Exposure) -> Iterator[Finding]:
         restriction = Restriction(question, exposure)
-        inner = self.first_proven(Judge(restriction.child))
+        inner = self._inside_face(restriction.child)
         if inner.status == Status.UNDECIDED:
             return
         finding = restriction.lift(inner)
@@ -106,12 +120,10 @@ class Search:
         assert finding.certificate is not None
         links = (exposure.certificate, *(finding.chain or [finding.certificate]))
         error, combined = _combined(Judge(question), exposure.certificate, finding.certificate)
-        if error < _EXACT:
+        if error < EXACT:
             yield Finding(Status.INFEASIBLE, certificate=combined)
         else:
-            reason = (
-                "the flat comes arbitrarily close to the cone but misses a face that it must meet"
-            )
+            reason = "every point would have to lie in a face that the flat misses"
             yield Finding(Status.INFEASIBLE, certificate=combined, chain=links, reason=reason)
 
 
@@ -121,93 +133,9 @@ def _combined(judge: Judge, exposing: Array, farkas: Array) -> tuple[float, Arra
     unit = exposing * (size / norm(judge.question.certificate_matrix(exposing)))
     best = judge.farkas_error(farkas), farkas
     for weight in 4.0 ** np.arange(24):
-        if best[0] < _EXACT:
+        if best[0] < EXACT:
             break
         trial = farkas + weight * unit
         if (error := judge.farkas_error(trial)) < best[0]:
             best = error, trial
     return best
-
-
-class _Endgame:
-    """Read the rescaling iteration. Exact evidence is offered at once. Evidence that holds only
-    within tolerance waits until the iteration has had every chance to find better."""
-
-    def __init__(self, search: Search, rescaling: Rescaling, weak: list[Finding]) -> None:
-        self.search, self.rescaling, self.weak = search, rescaling, weak
-        self.question = rescaling.question
-        self.judge = Judge(self.question)
-        self.tol = max(search.tol, self.question.noise)
-        self.late: list[Parts] = []
-        self.interior_point: Array | None = None
-
-    def claims(self) -> Iterator[Finding]:
-        yield from self._iterate()
-        if not self.late:
-            return
-        sharpest = self.rescaling.certificate(min(self.late, key=lambda p: p.certificate_error))
-        boundary = self._boundary(sharpest)
-        if self.search.monitor.limit_reached:
-            yield Finding(Status.UNDECIDED, self.rescaling.point(self.late[-1]))
-            return
-        is_feasible = self.interior_point is not None
-        farkas = None if is_feasible else self._farkas()
-        if farkas and self.late[-1].feasibility < 0.1:
-            yield farkas
-        findings = list(self.weak)
-        if not findings and (exposure := sharpened(self.question, sharpest)):
-            findings = list(self.search._on_face(self.question, exposure))
-        self.weak.clear()
-        for finding in findings:
-            if finding.status != Status.INFEASIBLE or (
-                not is_feasible and (not boundary or self._holds_alone(finding))
-            ):
-                yield finding
-        yield from filter(None, [boundary, farkas])
-        yield Finding(Status.UNDECIDED, self.rescaling.point(self.late[-1]))
-
-    def _iterate(self) -> Iterator[Finding]:
-        rescaling = self.rescaling
-        for parts in rescaling.run(self.search.monitor):
-            self.late = [*self.late[-7:], parts]
-            if parts.point_error < 0 and (point := rescaling.point(parts)) is not None:
-                yield Finding(Status.STRICTLY_FEASIBLE, point)
-                if self.judge.is_interior_once_scaled(point):
-                    self.interior_point = point
-                    if parts.certificate_error < TOLERANCE / 100:
-                        return
-            if parts.certificate_error >= self.tol:
-                continue
-            certificate = rescaling.certificate(parts)
-            if parts.feasibility < 0.1 or parts.certificate_error < 0:
-                if self.judge.farkas_error(certificate, self.tol) < _EXACT:
-                    yield Finding(Status.INFEASIBLE, certificate=certificate)
-            if parts.feasibility > 0.95:
-                is_complete = parts.overlap < 1e-3 and parts.point_error < 1e3 * self.tol
-                if is_complete and not self.search.wants_face:
-                    yield Finding(Status.BOUNDARY_FEASIBLE, rescaling.point(parts), certificate)
-                if parts.theta < self.tol or (
-                    is_complete and parts.certificate_error < self.tol / 100
-                ):
-                    return
-            if parts.theta < self.question.noise:
-                return
-
-    def _boundary(self, certificate: Array) -> Finding | None:
-        points = (self.rescaling.point(parts) for parts in reversed(self.late))
-        for point in chain([self.interior_point], points):
-            finding = Finding(Status.BOUNDARY_FEASIBLE, point, certificate)
-            if self.judge.fault(finding) is None:
-                return finding
-        return None
-
-    def _farkas(self) -> Finding | None:
-        for parts in reversed(self.late):
-            if parts.feasibility < 0.95:
-                certificate = self.rescaling.certificate(parts)
-                if self.judge.farkas_error(certificate, self.tol) <= TOLERANCE:
-                    return Finding(Status.INFEASIBLE, certificate=certificate)
-        return None
-
-    def _holds_alone(self, finding: Finding) -> bool:
-        return self.judge.fault(replace(finding, chain=())) is None

@@ -15,6 +15,7 @@ from sdpstart.search.question import Finding, Question
 
 TOLERANCE = 8e-8  # relative violation allowed in a boundary point or a certificate
 EQUATION_TOL = 5e-10  # relative violation of the equations allowed in a strict point
+EXACT = 1e-13  # a Farkas certificate with an error below this needs no second opinion
 CHAIN_TOL = 1e-11  # relative violation allowed in a link of a chain of faces
 CHAIN_RANK_TOL = 1e-5  # a link exposes the eigenvalues above this fraction of its length
 
@@ -73,7 +74,7 @@ class Judge:
     def point_fault(self, point: Array) -> str | None:
         """Whether the point is feasible within tolerance."""
         x, _, violation = self.measure(point)
-        allowed = TOLERANCE * (self.question.reach + min(1.0, norm(x)))
+        allowed = TOLERANCE * (self._sure_reach + min(1.0, norm(x)))
         if self.question.is_lmi:  # a slack that cancels to nothing is still known only so well
             allowed = max(allowed, min(TOLERANCE, 16 * EPS * norm(self._magnitudes(point))))
         if not violation <= allowed:
@@ -93,10 +94,12 @@ class Judge:
         if not self.question.is_lmi:
             wide = self.problem.rows.T.astype(np.longdouble) @ certificate.astype(np.longdouble)
             rounding += norm((wide - z).astype(float))
+        # Tiny data is judged on its own scale; a scale of one would drown it in rounding error.
+        horizon = reach + (min(1.0, 1e4 * reach) or 1.0)
         if self.cone.exceeds(z, rounding):
-            return distance * (1 + reach) / -value
+            return distance * horizon / -value
         margin = self.cone.margin(z)
-        return max(max(distance, -margin) * (1 + reach), (rounding - margin) * reach) / -value
+        return max(max(distance, -margin) * horizon, (rounding - margin) * reach) / -value
 
     def is_interior_once_scaled(self, point: Array) -> bool:
         """Whether the point is clearly interior after its diagonal is scaled to ones.
@@ -117,6 +120,15 @@ class Judge:
         shifted[diagonal] -= 1e-6 * terms
         return not violation and self.cone.exceeds(shifted)
 
+    @cached_property
+    def _sure_reach(self) -> float:
+        """Nearly dependent equations can put the flat far away; that must not widen a tolerance."""
+        question, basis = self.question, self.question.basis
+        if question.is_lmi or basis.clear == basis.rank:
+            return question.reach
+        doubtful = basis.rows[basis.clear :] @ question.flat.anchor
+        return max(question.reach**2 - doubtful @ doubtful, 0.0) ** 0.5
+
     def _within(self, x: Array, allowed: float) -> bool:
         return bool(np.isfinite(x).all()) and self.cone.exceeds(x, -float(allowed) - 1e-300)
 
@@ -128,6 +140,8 @@ class Judge:
 
     def _distance(self, residual: Array) -> tuple[float, float]:
         basis = self.question.basis
+        if self.question.noise:  # dropped rows were compared with the noise when they were dropped
+            residual[basis.redundant] = 0
         violation = norm(residual / basis.lengths)
         return max(norm(basis.shortest(residual)), violation), violation
 
@@ -195,7 +209,7 @@ class Judge:
     def _exposing_fault(self, certificate: Array) -> str | None:
         z, distance, value, _ = self._weigh(certificate)
         allowed = TOLERANCE * norm(z[self.cone.free :])
-        is_level = abs(value) <= allowed * (1 + self.question.reach)
+        is_level = abs(value) <= allowed * (1 + self._sure_reach)
         if allowed > 0 and distance <= allowed and is_level and self._within(z, allowed):
             return None
         return "the certificate does not expose a face"

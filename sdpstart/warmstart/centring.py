@@ -23,24 +23,20 @@ class Centring:
         self.b, self.c = basis.right_side(equality.problem.b), equality.problem._cost_vector()
 
     def start(self, x: Array | None, y: Array | None) -> None:
-        """Strict points can lie close to the boundary, so a multiple of I is added to each."""
+        """Start at the strict points; a large multiple of I stands in for one that is missing."""
         question, identity = self.question, self.cone.identity()
-        x = question.packing.unpack(question.flat.anchor) if x is None else x
+        self.steps = 0
         self.w = np.zeros(len(self.b))
         if y is not None:
             self.w = question.basis.fit(question.packing.pack(question.problem.rows.T @ y))
+        if x is None:
+            x = 10 * (question.offset or 1.0) * identity
         s = self.slack
-        x_shift, s_shift = (
-            SHIFT * (norm(part) or 1.0) / self.cone.degree**POWER for part in (x, s)
-        )
-        if not self.cone.exceeds(x):
-            x_shift += 10 * norm(x)
-        if y is None:
-            s_shift += 10 * norm(s)
-        self._excess = s_shift * identity  # the metric's S less the slack of w
-        self.metric = self.cone.metric(x + x_shift * identity, s + self._excess)
-        self._off_flat, self.steps = (1.0, 1.0), 0
-        self.x = self.metric.primal(self.metric.centre)
+        # The metric's S less the slack of w, and the share of it that is still to be removed.
+        self._excess = (0.0 if self.cone.exceeds(s) else 10 * (norm(s) or 1.0)) * identity
+        self._excess_left = float(self._excess.any())
+        self.metric = self.cone.metric(x, s + self._excess)
+        self.x = x
 
     @property
     def slack(self) -> Array:
@@ -56,18 +52,14 @@ class Centring:
 
     @property
     def scaled_excess(self) -> Array:
-        return self.metric.scaled_dual(self._excess * self._off_flat[1])
+        return self.metric.scaled_dual(self._excess * self._excess_left)
 
     @property
     def gap(self) -> float:
         """<X, S>, and what the residuals add to the difference of the objectives."""
         centre = self.metric.centre
-        off_flats = abs(self.residual @ self.w) + self._off_flat[1] * (self._excess @ self.x)
+        off_flats = abs(self.residual @ self.w) + self._excess_left * (self._excess @ self.x)
         return float(centre @ centre + off_flats)
-
-    @property
-    def is_on_flats(self) -> bool:
-        return max(self._off_flat) < 1e-9
 
     def triple(self) -> Triple:
         return Triple(self.x, self.y, self.slack)
@@ -76,7 +68,7 @@ class Centring:
         """Returns the shorter of the two step lengths; raises LinAlgError on breakdown."""
         metric, cone = self.metric, self.cone
         centre, split, residual = metric.centre, self.rows.factor(metric), self.residual
-        excess = self.scaled_excess if self._off_flat[1] else 0.0
+        excess = self.scaled_excess if self._excess_left else 0.0
 
         def direction(change: Array) -> tuple[Array, Array, Array, float, float]:
             dw, image = split(-excess - change, residual)
@@ -96,10 +88,6 @@ class Centring:
         x_step, s_step = min(caution * x_room, 1), min(caution * s_room, 1)
         self.metric = metric.moved(centre + x_step * dx, centre + s_step * ds)
         self.x, self.w = self.metric.primal(self.metric.centre), self.w + s_step * dw
-        self._off_flat = self._off_flat[0] * (1 - x_step), self._off_flat[1] * (1 - s_step)
+        self._excess_left *= 1 - s_step
         self.steps += 1
         return min(x_step, s_step)
-
-
-SHIFT = 1.0
-POWER = 0.5

@@ -6,8 +6,8 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import closing, contextmanager
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -26,6 +26,7 @@ from sdpstart.result import Result, Status
 _FEWEST_CHUNKS = 64  # so that the last chunk keeps no worker waiting for long
 _CHUNK_LENGTH = 64  # a task's fixed cost is then small even beside the quickest checks
 _CHUNK_WEIGHT = 200_000  # numbers in a chunk; larger problems travel alone
+_BLAS_OWNER = threading.Lock()
 
 
 @dataclass(eq=False, repr=False)
@@ -88,7 +89,10 @@ def map_in_chunks(
     """Each index with `function` of its item, or the exception it met, as they finish."""
     pending: dict[Future[list[Any]], range] = {}
     waiting = list(_chunks(weights))
-    try:
+    with ExitStack() as cleanup:
+        if isinstance(executor, ThreadPoolExecutor):
+            cleanup.enter_context(_one_blas_thread())
+        cleanup.callback(lambda: [future.cancel() for future in pending])
         while waiting or pending:
             for chunk in waiting:
                 pending[_submitted(executor, function, [items[k] for k in chunk])] = chunk
@@ -103,9 +107,6 @@ def map_in_chunks(
                         continue
                     outcomes = [error]
                 yield from zip(chunk, outcomes, strict=True)
-    finally:
-        for future in pending:
-            future.cancel()
 
 
 def attempt(function: Callable[[Any], Any], item: Any) -> Any:
@@ -209,33 +210,21 @@ class _Task:
     items: list[Any]
 
     def run(self) -> list[Any]:
-        with _BLAS.single_threaded():
+        with _one_blas_thread():
             return [attempt(self.function, item) for item in self.items]
 
 
-class _Blas:
-    """The thread count belongs to the process, so the last task to leave restores it."""
-
-    def __init__(self) -> None:
-        self.lock, self.users = threading.Lock(), 0
-        self.limiter: Any = None
-
-    @contextmanager
-    def single_threaded(self) -> Iterator[None]:
-        with self.lock:
-            if not self.users:
-                self.limiter = threadpool_limits(1, "blas")
-            self.users += 1
-        try:
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """The setting belongs to the process, and only the thread that changed it can put it back."""
+    if not _BLAS_OWNER.acquire(blocking=False):
+        yield
+        return
+    try:
+        with threadpool_limits(1, "blas"):
             yield
-        finally:
-            with self.lock:
-                self.users -= 1
-                if not self.users:
-                    self.limiter.restore_original_limits()
-
-
-_BLAS = _Blas()
+    finally:
+        _BLAS_OWNER.release()
 
 
 def _print_count(done: int, total: int) -> None:

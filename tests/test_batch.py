@@ -96,14 +96,17 @@ def test_an_item_that_cannot_travel_does_not_take_its_chunk_along():
     assert outcomes == {k: -item for k, item in enumerate(items) if k != 300}
 
 
-def test_workers_use_one_blas_thread_and_the_setting_returns():
-    def threads(_=None):
-        return {info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"}
+def blas_threads(_=None):
+    return {info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"}
 
+
+def test_workers_use_one_blas_thread_and_the_setting_returns():
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(3) as pool:
-        before = threads()
-        assert [seen for _, seen in map_in_chunks(threads, range(6), [1] * 6, pool)] == [{1}] * 6
-        assert threads() == before
+        before = blas_threads()
+        for executor in (pool, Pickling()):
+            seen = dict(map_in_chunks(blas_threads, range(6), [1] * 6, executor))
+            assert list(seen.values()) == [{1}] * 6
+            assert blas_threads() == before
 
 
 def test_an_interruption_cancels_what_has_not_started():

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import io
-import struct
 import warnings
-import zlib
 from collections.abc import Sequence
 from typing import Any
 
 import scipy.sparse as sp
 
-from sdpstart.formats.files import FormatError, check_bytes
+from sdpstart.formats.files import FormatError
+from sdpstart.formats.matlab_tags import inflated_and_checked
 
-_HEADER_BYTES = 128
-_COMPRESSED = 15
 _REMEDY = "load it in MATLAB or Octave and save it again with save(name, '-v7')"
 
 
@@ -31,28 +28,13 @@ def load_variables(data: bytes, names: Sequence[str]) -> dict[str, Any]:
     if data[126:128] not in (b"IM", b"MI"):
         raise FormatError(f"this is not a MAT-file of version 5 to 7, or is truncated; {_REMEDY}")
     try:
-        check_bytes(_unpacked_size(data))
+        stream = io.BytesIO(inflated_and_checked(data))
         with warnings.catch_warnings(action="ignore"):
-            return loadmat(io.BytesIO(data), variable_names=names)
+            return loadmat(stream, variable_names=names)
     except (FormatError, MemoryError):
         raise
     except Exception as error:  # SciPy reports damage with errors of many types
         raise FormatError(f"the MAT-file is damaged or truncated ({error})") from None
-
-
-def _unpacked_size(data: bytes) -> int:
-    """From the tag of each variable, without inflating the rest."""
-    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
-    position, total = _HEADER_BYTES, 0
-    while position + tag.size <= len(data):
-        kind, size = tag.unpack_from(data, position)
-        start, position = position + tag.size, position + tag.size + size
-        if position > len(data):
-            raise FormatError("the MAT-file is truncated")
-        if kind == _COMPRESSED:
-            _, size = tag.unpack(zlib.decompressobj().decompress(data[start:position], tag.size))
-        total += size
-    return total
 
 
 def as_sparse(value: Any, name: str) -> Any:

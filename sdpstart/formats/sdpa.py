@@ -75,10 +75,12 @@ class _Lines:
     """The header: each field starts on a new line, and words may follow its last number."""
 
     def __init__(self, text: bytes) -> None:
-        self.text, self.position, self.number = text, 0, 0
+        self.text, self.spaced = text, text.translate(_SEPARATORS)
+        self.position, self.number = 0, 0
 
     def numbers(self, count: int, what: str) -> Array:
-        parts, missing = [np.zeros(0)], count
+        parts = [self._plain_lines(count - 1)]
+        missing = count - len(parts[0])
         while missing:
             raw = self._next(what, count - missing, count)
             label = _LABEL.match(raw)
@@ -104,6 +106,21 @@ class _Lines:
         if ((values != np.floor(values)) | (np.abs(values) > 1e18)).any():
             raise FormatError(f"{what} must be whole and below 1e18", self.number)
         return values.astype(np.int64)
+
+    def _plain_lines(self, most: int) -> Array:
+        """At once, the lines that hold nothing to report; some writers give c a line per number."""
+        run = rb"(?:\s*+%s(?!\S)){0,%d}+\s*+" % (txt.NUMBER, min(max(most, 0), len(self.text)))
+        end = re.compile(run).match(self.spaced, self.position).end()  # type: ignore[union-attr]
+        span = slice(self.position, max(self.position, self.text.rfind(b"\n", 0, end) + 1))
+        values = txt.floats(self.spaced[span].replace(b"\n", b" ")).ravel()
+        if (
+            most < 0
+            or _DECIMAL_COMMA.search(self.text[span])
+            or txt.first_unusable(values) is not None
+        ):
+            return np.zeros(0)
+        self.position, self.number = span.stop, self.number + self.text[span].count(b"\n")
+        return values
 
     def _next(self, what: str, found: int, count: int) -> bytes:
         if self.position >= len(self.text):

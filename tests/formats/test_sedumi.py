@@ -135,3 +135,15 @@ def test_every_library_file_opens_with_symmetric_blocks():
         slack = problem._slack(np.random.default_rng(0).normal(size=problem.m))
         assert slack.any()
         assert np.array_equal(slack, problem.cone.symmetrised(slack))
+
+
+@pytest.mark.filterwarnings("ignore:imaginary parts")
+def test_a_damaged_byte_cannot_crash_the_interpreter(tmp_path):
+    whole, refused = mat(tmp_path, A=sp.csc_array(A * 1.0)).read_bytes(), 0
+    for position in range(128, len(whole)):
+        damaged = whole[:position] + bytes([whole[position] ^ 0x48]) + whole[position + 1 :]
+        try:
+            read(saved(tmp_path, damaged, "damaged.mat"))
+        except InputError:
+            refused += 1
+    assert refused > 200

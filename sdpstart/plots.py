@@ -56,7 +56,8 @@ def plot_eigenvalues(point: Result | ArrayLike, ax: Axes | None = None) -> Axes:
         _draw_note(ax, "no eigenvalues to show")
         return ax
     values, ranks = np.sort(values), np.arange(1, len(values) + 1)
-    for chosen, colour in ((values > 0, "C0"), (values <= 0, "C3")):
+    positive = values > EPS * np.abs(values).max()
+    for chosen, colour in ((positive, "C0"), (~positive, "C3")):
         ax.plot(ranks[chosen], values[chosen], "o", color=colour, markersize=4)
     ax.axhline(0, color="0.5", linewidth=0.8)
     sizes = np.abs(values[values != 0])
@@ -150,6 +151,9 @@ def _draw_curves(ax: Axes, curves: Mapping[str, tuple[Array, ...]], quantity: st
             edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
             ax.plot(reached, np.zeros(len(reached)), "v", color=lines[-1].get_color(), **edge)
     if any(np.isfinite(line.get_ydata()).any() for line in lines):
+        low, high = ax.dataLim.intervaly
+        if high < 10 * low:  # or rounding noise would fill the axes
+            ax.set_ylim(low / 4, high * 4)
         ax.set_yscale("log")
     else:
         ax.set_ylim(0, 1)

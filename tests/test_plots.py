@@ -30,6 +30,11 @@ def test_history_is_logarithmic_and_marks_an_exact_zero():
     assert zero.get_xdata().tolist() == [2]
 
 
+def test_a_level_history_is_drawn_level():
+    low, high = plots.plot_history({"a": [0.3, 0.1 + 0.2]}).get_ylim()
+    assert low < 0.1 and high > 1
+
+
 @pytest.mark.parametrize(
     ("point", "expected"),
     [

@@ -7,16 +7,14 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import ExpCone, PowCone3D
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 
 from sdpstart.arrays import Array
-from sdpstart.exceptions import InputError
-from sdpstart.modeling.names import constraint_name
 from sdpstart.modeling.noise import noise_rows
 from sdpstart.modeling.origins import Origins
-from sdpstart.modeling.solver import WarmSCS
+from sdpstart.modeling.solver import compilation_target
 from sdpstart.modeling.translation import translate
+from sdpstart.modeling.validation import refuse_infinities, refuse_other_cones
 
 
 def stand_in(model: cp.Problem, objective: Any = None) -> cp.Problem:
@@ -41,13 +39,13 @@ class Compiled:
     def __init__(self, model: cp.Problem, reusable: bool = False) -> None:
         self.model = model
         self.data, self._chain, self._inverse = model.get_problem_data(
-            WarmSCS(), ignore_dpp=not (reusable and model.is_dpp())
+            compilation_target(model), ignore_dpp=not (reusable and model.is_dpp())
         )
         self.origins = Origins(model, self.data, self._chain, self._inverse)
-        self._refuse_other_cones()
-        self._refuse_infinities()
+        refuse_other_cones(self.origins)
+        refuse_infinities(self.data, self.origins)
         self.cone = dims_to_solver_dict(self.data["dims"])
-        self.noise = noise_rows(self.data)
+        self.noise = noise_rows(self.data, self.origins.owner)
         self.ignored = self.noise | self._structural_zeros()
         leaves = model.variables() + model.parameters() + model.constants()
         is_complex = any(leaf.is_complex() for leaf in leaves)
@@ -69,27 +67,3 @@ class Compiled:
         rows = (abs(self.data["A"]) @ np.ones(len(self.data["c"])) == 0) & (b == 0)
         rows[dims.zero + dims.nonneg :] = False
         return rows & (self.origins.owner[self.origins.group_of_row] < 0)
-
-    def _refuse_other_cones(self) -> None:
-        for kind, name in ((ExpCone, "an exponential"), (PowCone3D, "a power")):
-            groups = np.array([isinstance(group, kind) for group in self.origins.groups], bool)
-            if groups.any():
-                raise InputError(
-                    f"{self._place(groups)} needs {name} cone; only linear, second-order and "
-                    "semidefinite constraints can be checked or extracted, though `solve` works"
-                )
-
-    def _refuse_infinities(self) -> None:
-        dims, A, b = self.data["dims"], self.data["A"], self.data["b"]
-        bad = ~np.isfinite(b)
-        bad[dims.zero : dims.zero + dims.nonneg] &= b[dims.zero : dims.zero + dims.nonneg] != np.inf
-        bad |= ~np.isfinite(abs(A) @ np.ones(A.shape[1]))
-        if bad.any() or not np.isfinite(self.data["c"]).all():
-            groups = np.isin(np.arange(len(self.origins.groups)), self.origins.group_of_row[bad])
-            raise InputError(f"{self._place(groups)} has an infinite or undefined coefficient")
-
-    def _place(self, groups: Array) -> str:
-        for part in self.origins.responsible(groups):
-            if not isinstance(part, cp.Variable):
-                return constraint_name(self.model.constraints.index(part), part)
-        return "the objective"

@@ -21,8 +21,12 @@ _NOISE = 1e-13  # of the terms that were summed
 _SUSPECT = 1e-9  # of the largest row; only these rows are worth evaluating the terms for
 
 
-def noise_rows(data: Mapping[str, Any]) -> Array:
-    """A mask over the rows of cvxpy's SCS data."""
+def noise_rows(data: Mapping[str, Any], owner: Array | None = None) -> Array:
+    """A mask over the rows of cvxpy's SCS data.
+
+    `owner`, as in `Origins`, tells an imaginary part from an unrelated tiny equation. A verdict
+    needs that; a solve does not, since either holds far within its tolerance.
+    """
     coefficients = abs(data["A"]) @ np.ones(len(data["c"]))
     sizes = coefficients + np.where(np.isfinite(data["b"]), np.abs(data["b"]), 0)
     suspect = (sizes > 0) & (sizes <= _SUSPECT * sizes.max(initial=1))
@@ -37,6 +41,7 @@ def noise_rows(data: Mapping[str, Any]) -> Array:
         own = _row_terms(equations[k])
         # An imaginary part follows its real part, whose size is the one to compare with.
         follows = k > 0 and equations[k - 1].shape == equations[k].shape
+        follows = follows and (owner is None or owner[k - 1] == owner[k])
         real = _row_terms(equations[k - 1]) if follows else 0.0
         terms = np.where(
             coefficients[span] == 0,

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.constraints.constraint import Constraint
 from scipy.sparse.csgraph import connected_components
 
 from sdpstart.arrays import Array
+from sdpstart.modeling.names import constraint_name
 from sdpstart.modeling.program import selection
 
 
@@ -21,7 +23,7 @@ class Source(NamedTuple):
     imaginary: bool = False
 
 
-def variable_sources(model: Any, chain: Any, inverse_data: list[Any]) -> dict[int, Source]:
+def _variable_sources(model: Any, chain: Any, inverse_data: list[Any]) -> dict[int, Source]:
     """By the id of the canonical variable. Auxiliary variables have no source."""
     sources = {variable.id: Source(variable) for variable in model.variables()}
     for reduction, inverse in zip(chain.reductions, inverse_data, strict=True):
@@ -48,7 +50,7 @@ class Origins:
         self, model: Any, data: Mapping[str, Any], chain: Any, inverse_data: list[Any]
     ) -> None:
         self._model, self._data, self._program = model, data, data["param_prob"]
-        self.sources = variable_sources(model, chain, inverse_data)
+        self.sources = _variable_sources(model, chain, inverse_data)
         owners = {constraint.id: k for k, constraint in enumerate(model.constraints)}
         for inverse in inverse_data:
             for name in ("real2imag", "cons_id_map"):
@@ -86,6 +88,13 @@ class Origins:
                     else:
                         named.update(self._nonlinear_uses(variable))
         return [self._model.constraints[k] for k in sorted(named)] + list(variables.values())
+
+    def place(self, involved: Array) -> str:
+        """Where a user should look for a fault in these groups."""
+        for part in self.responsible(involved):
+            if isinstance(part, Constraint):
+                return constraint_name(self._model.constraints.index(part), part)
+        return "the objective"
 
     def _linked_groups(self) -> Array:
         """Label the groups; those that share an auxiliary variable define the same atoms."""

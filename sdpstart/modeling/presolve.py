@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array, Sparse, entry_rows, row_norms, scale_rows
+from sdpstart.arrays import EPS, Array, Sparse, entry_rows, norm, row_norms, scale_rows
 from sdpstart.modeling.layout import Layout, triangle_index
 from sdpstart.modeling.program import Program, selection
 
@@ -73,15 +73,15 @@ def split_skew_parts(program: Program) -> Program:
         return program
     n = len(program.c)
     left, right = selection(first, n), scale_rows(selection(second, n), sign)
-    skew = left - right
+    symmetric, skew = left + right, left - right
 
-    data = sp.vstack([program.A, sp.csr_array(program.c[None])], format="csr")
-    lengths = row_norms(data)
-    data = scale_rows(data, 1 / np.where(lengths > 0, lengths, 1))
-    used = row_norms(skew @ data.T) > 256 * EPS * row_norms((left + right) @ data.T)
+    lengths, cost = row_norms(program.A), program.c / (norm(program.c) or 1)
+    columns = scale_rows(program.A, 1 / np.where(lengths > 0, lengths, 1)).T.tocsr()
+    reach = row_norms(columns) + np.abs(cost)
+    used = row_norms(skew @ columns) + np.abs(skew @ cost) > 256 * EPS * reach[first]
 
     others = selection(np.flatnonzero(np.bincount(np.r_[first, second], minlength=n) == 0), n)
-    return program.with_columns(sp.vstack([others, left + right, skew[used]]).T.tocsr())
+    return program.with_columns(sp.vstack([others, symmetric, skew[used]]).T.tocsr())
 
 
 def _mirrored_columns(program: Program) -> tuple[Array, Array, Array]:
@@ -89,14 +89,13 @@ def _mirrored_columns(program: Program) -> tuple[Array, Array, Array]:
     A, counts = program.A, np.diff(program.A.indptr)
     is_selected = np.zeros(len(program.c), bool)
     is_selected[A.indices[A.indptr[:-1][(counts == 1) & program.layout.off_diagonal]]] = True
-    at = A.indptr[:-1][(counts == 2) & program.layout.off_diagonal, None] + np.arange(2)
-    columns, values = np.sort(A.indices[at], axis=1), A.data[at]
-    fits = (abs(values[:, 0]) == abs(values[:, 1])) & ~is_selected[columns].any(axis=1)
-    columns, signs = columns[fits], np.sign(values[fits]).prod(axis=1)
-    is_first_use = np.zeros(columns.size, bool)
-    is_first_use[np.unique(columns, return_index=True)[1]] = True
-    fresh = is_first_use.reshape(-1, 2).all(axis=1)
-    return columns[fresh, 0], columns[fresh, 1], signs[fresh]
+    at = A.indptr[:-1][(counts == 2) & program.layout.off_diagonal]
+    first, second, ratio = A.indices[at], A.indices[at + 1], A.data[at + 1] / A.data[at]
+    fits = np.flatnonzero((np.abs(ratio) == 1) & ~is_selected[first] & ~is_selected[second])
+    first_use = np.full(len(program.c), len(at))
+    np.minimum.at(first_use, np.r_[first[fits], second[fits]], np.r_[fits, fits])
+    fresh = fits[(first_use[first[fits]] == fits) & (first_use[second[fits]] == fits)]
+    return first[fresh], second[fresh], ratio[fresh]
 
 
 def drop_idle_columns(program: Program) -> Program:

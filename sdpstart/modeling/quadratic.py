@@ -43,7 +43,8 @@ def estimated_size(data: Mapping[str, Any], cone: Mapping[str, Any], P: Sparse) 
     A, b, c = read_matrix(data, "A"), read_vector(data, "b"), read_vector(data, "c")
     if not len(b):  # SCS refuses a problem without rows
         A, b, cone = sp.csr_array((1, len(c))), np.ones(1), {"l": 1}
-    rough = {"P": sp.csc_matrix(P), "A": sp.csc_matrix(A), "b": b.clip(max=1e20), "c": c}
+    A, b = scale_rows(A, np.isfinite(b)), np.where(np.isfinite(b), b, 1)
+    rough = {"P": sp.csc_matrix(P), "A": sp.csc_matrix(A), "b": b, "c": c}
     try:
         x = scs.solve(rough, dict(cone), verbose=False, max_iters=_ROUGH_ITERATIONS)["x"]
     except ValueError:  # an indefinite P, which `with_epigraph` reports

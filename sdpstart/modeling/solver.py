@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS, dims_to_solver_dict
 
@@ -96,3 +97,8 @@ class WarmSCS(SCS):
             found = by_id.get(canonical.id), by_name.get(canonical.name()), provenance, canonical
             sources[canonical.id] = Source(next(v for v in found if v is not None))
         return sources
+
+
+def compilation_target(model: cp.Problem) -> Any:
+    """cvxpy 1.9 compiles `perspective` only for solvers it knows; the data is the same."""
+    return cp.SCS if cp.perspective in model.atoms() else WarmSCS()

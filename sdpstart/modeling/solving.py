@@ -8,10 +8,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from sdpstart.modeling.origins import variable_sources
+from sdpstart.modeling.origins import Origins
 from sdpstart.modeling.scs_solve import empty_problem
-from sdpstart.modeling.solver import WarmSCS
-from sdpstart.modeling.validation import as_model, validate
+from sdpstart.modeling.solver import WarmSCS, compilation_target
+from sdpstart.modeling.validation import as_model, refuse_infinities, validate
 from sdpstart.solution import Solution
 
 _COMPILER_OPTIONS = ("enforce_dpp", "ignore_dpp", "canon_backend")
@@ -34,8 +34,12 @@ def solve_model(model: Any, time_limit: float | None = None, **scs_options: Any)
 
     verbose, warm_start = scs_options.pop("verbose", False), scs_options.pop("warm_start", True)
     settings = {key: scs_options.pop(key) for key in _COMPILER_OPTIONS if key in scs_options}
-    data, chain, inverse = model.get_problem_data(solver, solver_opts=scs_options, **settings)
-    sources = variable_sources(model, chain, inverse) if warm_start else None
+    data, chain, inverse = model.get_problem_data(
+        compilation_target(model), solver_opts=scs_options, **settings
+    )
+    origins = Origins(model, data, chain, inverse)
+    refuse_infinities(data, origins)
+    sources = origins.sources if warm_start else None
     options = scs_options | {"time_limit": time_limit}
     result, solution = solver._solve(data, sources, verbose, options, model._solver_cache)
     model.unpack_results(result, chain, inverse)

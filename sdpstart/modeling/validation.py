@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import cvxpy as cp
@@ -12,6 +12,7 @@ from cvxpy.constraints.constraint import Constraint
 
 from sdpstart.exceptions import InputError
 from sdpstart.modeling.names import constraint_name
+from sdpstart.modeling.origins import Origins
 
 
 def as_model(model: Any) -> cp.Problem:
@@ -49,6 +50,27 @@ def validate(model: cp.Problem, with_objective: bool = True) -> None:
     for variable in model.variables():
         if any(parameter.value is None for parameter in variable.parameters()):
             raise InputError(f"a Parameter in the bounds of {variable.name()} has no value")
+
+
+def refuse_other_cones(origins: Origins) -> None:
+    for kind, name in ((cp.ExpCone, "an exponential"), (cp.PowCone3D, "a power")):
+        groups = np.array([isinstance(group, kind) for group in origins.groups], bool)
+        if groups.any():
+            raise InputError(
+                f"{origins.place(groups)} needs {name} cone; only linear, second-order and "
+                "semidefinite constraints can be checked or extracted, though `solve` works"
+            )
+
+
+def refuse_infinities(data: Mapping[str, Any], origins: Origins) -> None:
+    """An infinity is allowed only as a bound that always holds."""
+    dims, A, b = data["dims"], data["A"], data["b"]
+    bad, inequalities = ~np.isfinite(b), slice(dims.zero, dims.zero + dims.nonneg)
+    bad[inequalities] &= b[inequalities] != np.inf
+    bad |= ~np.isfinite(abs(A) @ np.ones(A.shape[1]))
+    if bad.any() or not np.isfinite(data["c"]).all():
+        groups = np.isin(np.arange(len(origins.groups)), origins.group_of_row[bad])
+        raise InputError(f"{origins.place(groups)} has an infinite or undefined coefficient")
 
 
 def _fault(part: Any) -> str | None:

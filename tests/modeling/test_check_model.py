@@ -191,6 +191,7 @@ def test_small_equations_are_not_mistaken_for_rounding():
     x = cp.Variable(2)
     scales = np.array([1e8, 1e-15])
     assert check_model([cp.multiply(scales, x) == scales, x[1] <= 0]).status == "infeasible"
+    assert check_model([x[0] == 1, 1e-15 * x[1] == 1e-15, x[1] <= 0]).status == "infeasible"
 
 
 def test_a_shift_that_cancels_the_right_side_leaves_no_false_room():

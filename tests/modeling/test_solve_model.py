@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sdpstart import InputError
-from sdpstart.modeling import WarmSCS, solve_model
+from sdpstart.modeling import WarmSCS, check_model, solve_model
 
 STABLE, UNSTABLE = np.array([[-1.0, 3], [0, -2]]), np.array([[1.0, 3], [0, -2]])
 ENTRANCES = {"solver": lambda model, **options: model.solve(solver=WarmSCS(), **options)}
@@ -222,6 +222,13 @@ def test_degenerate_models(solve, objective, constraints, value):
     assert not model.status.endswith("inaccurate")
 
 
+def test_a_perspective():
+    t, s = cp.Variable(), cp.Variable(nonneg=True)
+    model = cp.Problem(cp.Maximize(t), [cp.perspective(cp.square(t), s) <= 1, s <= 4])
+    assert solve_model(model).objective == pytest.approx(2, abs=1e-3)
+    assert check_model(model).status == "strictly_feasible"
+
+
 def test_a_model_without_variables():
     solution = solve_model(cp.Problem(cp.Maximize(5), [False]))
     assert (solution.status, solution.objective) == ("infeasible", -np.inf)
@@ -245,6 +252,7 @@ def test_a_solved_model_can_be_pickled():
 @pytest.mark.parametrize(
     ("model", "message"),
     [
+        (cp.Problem(cp.Minimize(x[0]), [x <= 1, x >= np.inf]), "constraint 1 .* infinite"),
         (cp.Problem(cp.Maximize(cp.norm(x))), "the objective does not follow"),
         (cp.Problem(cp.Minimize(cp.Parameter(2, name="c") @ x)), "objective uses Parameter c"),
         (cp.Problem(cp.Minimize(cp.Variable(integer=True, name="k"))), "k is integer"),

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import os
 import sys
-import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from sdpstart.api import check
 from sdpstart.arrays import Array, Sparse
@@ -22,11 +20,11 @@ from sdpstart.exceptions import InputError
 from sdpstart.formats import read
 from sdpstart.problem import Form, Problem
 from sdpstart.result import Result, Status
+from sdpstart.threads import one_blas_thread
 
 _FEWEST_CHUNKS = 64  # so that the last chunk keeps no worker waiting for long
 _CHUNK_LENGTH = 64  # a task's fixed cost is then small even beside the quickest checks
 _CHUNK_WEIGHT = 200_000  # numbers in a chunk; larger problems travel alone
-_BLAS_OWNER = threading.Lock()
 
 
 @dataclass(eq=False, repr=False)
@@ -91,7 +89,7 @@ def map_in_chunks(
     waiting = list(_chunks(weights))
     with ExitStack() as cleanup:
         if isinstance(executor, ThreadPoolExecutor):
-            cleanup.enter_context(_one_blas_thread())
+            cleanup.enter_context(one_blas_thread())
         cleanup.callback(lambda: [future.cancel() for future in pending])
         while waiting or pending:
             for chunk in waiting:
@@ -210,21 +208,8 @@ class _Task:
     items: list[Any]
 
     def run(self) -> list[Any]:
-        with _one_blas_thread():
+        with one_blas_thread():
             return [attempt(self.function, item) for item in self.items]
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """The setting belongs to the process, and only the thread that changed it can put it back."""
-    if not _BLAS_OWNER.acquire(blocking=False):
-        yield
-        return
-    try:
-        with threadpool_limits(1, "blas"):
-            yield
-    finally:
-        _BLAS_OWNER.release()
 
 
 def _print_count(done: int, total: int) -> None:

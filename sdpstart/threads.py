@@ -4,45 +4,35 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 from sdpstart.problem import Problem
 
 _SHARED_ORDER = 600  # below this, waking a second thread costs more than it saves
-
-_lock = threading.Lock()
-_holders = 0
-_restore: list[tuple[Any, int]] = []
+_OWNER = threading.Lock()
 
 
 @cache
-def _libraries() -> list[Any]:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
-def blas_threads_for(problem: Problem) -> Iterator[None]:
-    """The setting is global, so the last of several concurrent callers puts it back."""
-    global _holders
-    orders = [batch.size for batch, _ in problem.cone.batches if batch.degree > batch.count]
-    if max([problem.m // 3, *orders]) >= _SHARED_ORDER:
+def one_blas_thread() -> Iterator[None]:
+    """The setting belongs to the process, and only the thread that changed it can put it back."""
+    if not _OWNER.acquire(blocking=False):
         yield
         return
-    with _lock:
-        if _holders == 0:
-            _restore[:] = [(lib, n) for lib in _libraries() if (n := lib.num_threads) > 1]
-            for library, _ in _restore:
-                library.set_num_threads(1)
-        _holders += 1
     try:
-        yield
+        with _libraries().limit(limits=1):
+            yield
     finally:
-        with _lock:
-            _holders -= 1
-            if _holders == 0:
-                for library, count in _restore:
-                    library.set_num_threads(count)
+        _OWNER.release()
+
+
+def blas_threads_for(problem: Problem) -> AbstractContextManager[None]:
+    orders = [batch.size for batch, _ in problem.cone.batches if batch.degree > batch.count]
+    return nullcontext() if max([problem.m // 3, *orders]) >= _SHARED_ORDER else one_blas_thread()

@@ -24,6 +24,9 @@ class Metric(Protocol):
     def scaled_dual(self, s: Array) -> Array:
         """R* applied along the last axis."""
 
+    def squared(self, s: Array) -> Array:
+        """R R* applied to a vector."""
+
     def extremes(self, direction: Array) -> tuple[float, float]:
         """The least and greatest eigenvalue of `direction` relative to the centre."""
 

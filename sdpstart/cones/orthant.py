@@ -55,6 +55,9 @@ class OrthantMetric:
     def scaled_dual(self, s: Array) -> Array:
         return s * self.factor
 
+    def squared(self, s: Array) -> Array:
+        return s * self.factor**2
+
     def extremes(self, direction: Array) -> tuple[float, float]:
         ratios = direction / self.centre
         return ratios.min(), ratios.max()

@@ -213,6 +213,9 @@ class ProductMetric:
     def scaled_dual(self, s: Array) -> Array:
         return _joined([part.scaled_dual(s[..., span]) for part, span in self.parts])
 
+    def squared(self, s: Array) -> Array:
+        return _joined([part.squared(s[span]) for part, span in self.parts])
+
     def extremes(self, direction: Array) -> tuple[float, float]:
         lows, highs = zip(*(p.extremes(direction[span]) for p, span in self.parts), strict=True)
         return float(min(lows)), float(max(highs))

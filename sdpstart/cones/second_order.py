@@ -90,6 +90,9 @@ class SecondOrderMetric:
     def primal(self, scaled: Array) -> Array:
         return self.scaled_dual(scaled)
 
+    def squared(self, s: Array) -> Array:
+        return self.primal(self.scaled_dual(s))
+
     def extremes(self, direction: Array) -> tuple[float, float]:
         inverse = self.batch.stack(self.centre) * self.batch.signature / self._size
         values = self.batch.eigenvalues((self.batch.boost(inverse, direction) / self._size).ravel())

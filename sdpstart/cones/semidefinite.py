@@ -6,6 +6,8 @@ and the dot product of two vectors is the trace inner product.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import eigh, get_lapack_funcs
 
@@ -113,6 +115,13 @@ class SemidefiniteMetric:
 
     def scaled_dual(self, s: Array) -> Array:
         return self.batch.flatten(adjoint(self.factor) @ self.batch.stack(s) @ self.factor)
+
+    @cached_property
+    def _square(self) -> Array:
+        return self.factor @ adjoint(self.factor)
+
+    def squared(self, s: Array) -> Array:
+        return self.batch.flatten(self._square @ self.batch.stack(s) @ self._square)
 
     def extremes(self, direction: Array) -> tuple[float, float]:
         values = np.linalg.eigvalsh(self.batch.stack(direction) * self._relative)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,6 +21,7 @@ from sdpstart.flats.schur import Share, shares_of
 Split = Callable[[Array, Array | float], tuple[Array, Array]]
 
 MAX_GRAM_ORDER = 16_000  # 2 GB
+_MAX_ITERATIONS = 500
 _MAX_DENSE = 3e7  # numbers in a dense copy of the rows
 
 
@@ -31,10 +33,10 @@ class RescaledRows:
     conjugate gradients for as long as that is cheaper.
     """
 
-    def __init__(self, packing: Packing, rows: Matrix, precondition: Solve | None = None) -> None:
+    def __init__(self, packing: Packing, rows: Matrix, precondition: Solve) -> None:
         self.packing, self.rows, self.cone = packing, rows, packing.cone
         self._columns = rows.T
-        self._precondition = precondition
+        self._precondition, self._iterating_failed = precondition, False
         self.m = m = rows.shape[0]
         self._product = product_seconds(self.cone)
         self._dense_seconds = 2 * m * (self._product - CALL * len(self.cone.batches))
@@ -46,14 +48,18 @@ class RescaledRows:
         if self.m > MAX_GRAM_ORDER:
             return np.inf
         forming = self._dense_seconds if self._is_dense else sum(s.seconds for _, s in self._shares)
-        return forming + FLOP * self.m**3 / 2.5 + 3 * TOUCH * self.m**2
+        return forming + FLOP * self.m**3 / 6 + 3 * TOUCH * self.m**2
 
     @property
     def step_seconds(self) -> float:
         """A whole Newton step: the factorisation and the work in the cone."""
         return self.factor_seconds + 2.5 * eigen_seconds(self.cone) + 14 * self._product + 40 * CALL
 
-    def factor(self, metric: ProductMetric) -> Split:
+    def factor(self, metric: ProductMetric, tol: float, time_left: Callable[[], float]) -> Split:
+        """`tol` is the accuracy asked of conjugate gradients.
+
+        The split raises LinAlgError if the arithmetic breaks down or the time runs out.
+        """
         if self.m == 0:
             return lambda g, r: (np.zeros(0), np.zeros_like(g))
         if self._is_dense:
@@ -62,7 +68,7 @@ class RescaledRows:
 
         def split(g: Array, r: Array | float) -> tuple[Array, Array]:
             if not direct:
-                if found := self._iterate(metric, g, r):
+                if found := self._iterate(metric, g, r, tol, time_left):
                     return found
                 direct.append(self._factor_gram(metric))
             return direct[0](g, r)
@@ -115,14 +121,14 @@ class RescaledRows:
         return split_by_qr
 
     def _factor_gram(self, metric: ProductMetric) -> Split:
-        gram = np.zeros((self.m, self.m))
-        for k, share in self._shares:
-            share.add(metric.parts[k][0], gram)
-        diagonal = gram.diagonal().copy()
         can_be_dense = self.m * self.cone.dim < _MAX_DENSE and self._dense_seconds < 0.05
-        for shift in (0.0, 1e-14, 1e-12, 1e-9):
+        for shift in (0.0, 1e-13, 1e-10):
+            gram = np.zeros((self.m, self.m))
+            for k, share in self._shares:
+                share.add(metric.parts[k][0], gram)
+            diagonal = gram.diagonal().copy()
             np.fill_diagonal(gram, diagonal * (1 + shift))
-            factor, failed = lapack.dpotrf(gram.T, lower=False, clean=False)
+            factor, failed = lapack.dpotrf(gram.T, lower=False, clean=False, overwrite_a=True)
             weakest = 0.0 if failed else (factor.diagonal() ** 2 / diagonal).min()
             if weakest < 1e-13 and can_be_dense:
                 self._is_dense = True
@@ -136,55 +142,84 @@ class RescaledRows:
             return lapack.dpotrs(factor, rhs, lower=False)[0]
 
         def split(g: Array, r: Array | float) -> tuple[Array, Array]:
-            steps = 1 if weakest > 1e-6 else 12
-            w, image, error = self._conjugate_gradients(metric, solve, steps, 1e-9, g, r)
-            if steps > 1 and error > 1e-3:
+            w = solve(self._apply(metric, g) + r)
+            image, error = self._adjoint(metric, w), 0.0
+            if weakest < 1e-6:
+                w, image, error = self._refined(metric, solve, g, r, w, image)
+            if error > 1e-3:
                 raise np.linalg.LinAlgError("the Gram matrix has lost its last digits")
             return w, image
 
         return split
 
-    def _iterate(
-        self, metric: ProductMetric, g: Array, r: Array | float
-    ) -> tuple[Array, Array] | None:
-        """Try to do without a factorisation; the first failure ends the attempts."""
-        if self._precondition is None:
-            return None
-        step = 4 * self._product + 30 * CALL + 4 * TOUCH * self.rows.size
-        steps = int(min(self.factor_seconds / (3 * step), 2000))
-        if steps >= 1:
-            solve = partial(self._conjugate_gradients, metric, self._precondition)
-            w, image, error = solve(steps, 1e-8, g, r)
-            if error <= 1e-8 or self.m > MAX_GRAM_ORDER:
-                return w, image
-        self._precondition = None
-        return None
-
-    def _conjugate_gradients(
+    def _refined(
         self,
         metric: ProductMetric,
         solve: Solve,
-        steps: int,
-        tol: float,
         g: Array,
         r: Array | float,
+        w: Array,
+        image: Array,
     ) -> tuple[Array, Array, float]:
-        """Each step lengthens B'w orthogonally, so its size measures the error that it removes."""
-        residual = self._apply(metric, g) + r
-        w, image = np.zeros(self.m), np.zeros_like(g)
-        direction, earlier, error = np.zeros(self.m), 1.0, np.inf
-        for step in range(steps):
-            guess = solve(residual)
-            energy = residual @ guess
-            if not energy > 0:
-                return w, image, 0.0
-            direction = guess + energy / earlier * direction
-            move = self._adjoint(metric, direction)
-            length = energy / (move @ move)
-            w += length * direction
-            image += length * move
-            error = length * norm(move) / max(norm(image), norm(g))
-            if error <= tol or step + 1 == steps:
+        """Conjugate gradients on the rows themselves, which the Gram matrix has rounded."""
+        scale, error = max(norm(image), norm(g)), np.inf
+
+        def product(direction: Array) -> Array:
+            return self._apply(metric, self._adjoint(metric, direction))
+
+        change = np.zeros(self.m)
+        steps = _conjugate_gradients(product, solve, self._apply(metric, g - image) + r, change)
+        for size in islice(steps, 12):
+            if (error := size / scale) <= 1e-9:
                 break
-            residual, earlier = residual - length * self._apply(metric, move), energy
-        return w, image, error
+        return w + change, image + self._adjoint(metric, change), error
+
+    def _iterate(
+        self,
+        metric: ProductMetric,
+        g: Array,
+        r: Array | float,
+        tol: float,
+        time_left: Callable[[], float],
+    ) -> tuple[Array, Array] | None:
+        """Try to do without a factorisation; the first failure ends the attempts."""
+        step = 2 * self._product + 25 * CALL + 4 * TOUCH * self.rows.size
+        is_forced = self.factor_seconds >= time_left()
+        budget = _MAX_ITERATIONS if is_forced else int(self.factor_seconds / (2.5 * step))
+        if not is_forced and (budget < 3 or self._iterating_failed):
+            return None
+
+        def product(w: Array) -> Array:
+            weighted = metric.squared(self.packing.unpack(self._columns @ w))
+            return self.rows @ self.packing.pack(weighted)
+
+        w, sizes = np.zeros(self.m), []
+        steps = _conjugate_gradients(product, self._precondition, self._apply(metric, g) + r, w)
+        for size in islice(steps, budget):
+            sizes.append(size)
+            if time_left() < 0:
+                raise np.linalg.LinAlgError("no time is left")
+            if sum(sizes[-2:]) <= tol * max(*sizes, norm(g)):
+                self._iterating_failed = len(sizes) > budget / 2  # the next metric is harder
+                return w, self._adjoint(metric, w)
+        self._iterating_failed = True
+        return (w, self._adjoint(metric, w)) if is_forced else None
+
+
+def _conjugate_gradients(
+    product: Solve, precondition: Solve, residual: Array, w: Array
+) -> Iterator[float]:
+    """Update w in place and yield each step's length in the matrix's norm, which is the error
+    that the step removes."""
+    direction, earlier = np.zeros_like(w), 1.0
+    while True:
+        guess = precondition(residual)
+        energy = residual @ guess
+        direction = guess + energy / earlier * direction
+        image = product(direction)
+        if not (energy > 0 and (curvature := direction @ image) > 0):
+            break
+        w += energy / curvature * direction
+        residual, earlier = residual - energy / curvature * image, energy
+        yield energy / curvature**0.5
+    yield from (0.0, 0.0)

@@ -7,34 +7,24 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, Matrix, Sparse, dense, with_values
+from sdpstart.arrays import Array, Matrix, Sparse, with_values
 from sdpstart.cones.base import Batch
 from sdpstart.cones.second_order import SecondOrder
 from sdpstart.cones.semidefinite import Semidefinite, adjoint
 from sdpstart.costs import CALL, FLOP, TOUCH
 from sdpstart.flats.gram import gram_matrix
-
-_CHUNK = 60_000  # numbers per temporary, so that a few of them stay in the cache
+from sdpstart.flats.terms import Entries, RankTwoTerms
 
 
 class Share(Protocol):
     seconds: float
 
     def add(self, metric: Any, gram: Array) -> None: ...
-
-
-class Entries(NamedTuple):
-    """Upper-triangle entries of a batch; rows and columns count through all of its blocks."""
-
-    constraint: Array
-    row: Array
-    column: Array
-    value: Array
 
 
 def shares_of(batch: Batch, m: int, constraint: Array, index: Array, value: Array) -> list[Share]:
@@ -52,7 +42,7 @@ def shares_of(batch: Batch, m: int, constraint: Array, index: Array, value: Arra
     order = np.argsort(block, kind="stable")
     cuts = np.searchsorted(block[order], np.arange(batch.count + 1))
     by_rows: list[Share] = [
-        _RankTwoTerms(k, batch.size, Entries(*(part[order[low:high]] for part in entries)))
+        RankTwoTerms(k, batch.size, Entries(*(part[order[low:high]] for part in entries)))
         for k, (low, high) in enumerate(pairwise(cuts))
         if high > low
     ]
@@ -133,68 +123,3 @@ class _DenseBlocks:
         rows = scaled.reshape(self.batch.count, self.depth, -1)
         products = (rows @ rows.swapaxes(1, 2)).ravel()
         gram += np.bincount(target, products, gram.size).reshape(gram.shape)
-
-
-class _RankTwoTerms:
-    """Write each A_i in one block as a short sum of terms e_p h* + h e_p'.
-
-    Two terms meet in 2 Re(h*W h' W_qp + h*W e_q h'*W e_p), so the work grows with the square of
-    the number of terms. Each entry joins the busier of its two rows, which keeps that number low.
-    """
-
-    def __init__(self, block: int, n: int, entries: Entries) -> None:
-        self.block, self.n = block, n
-        constraint, value = entries.constraint.astype(np.int64), entries.value
-        i, j = entries.row % n, entries.column % n
-        ends = np.concatenate([constraint * n + i, constraint * n + j])
-        _, end, load = np.unique(ends, return_inverse=True, return_counts=True)
-        by_row = load[end[: len(i)]] >= load[end[len(i) :]]
-        keys, term = np.unique(constraint * n + np.where(by_row, i, j), return_inverse=True)
-        self.owner, self.pivot = np.divmod(keys, n)
-        value = np.where(by_row, value.conj(), value) * np.where(i == j, 0.5, 1) * 2**0.5
-        self._entries = value, (term, np.where(by_row, j, i))
-        t = len(keys)
-        products = 2 * FLOP * t * n, 0.7 * TOUCH * len(value)
-        self._is_dense = products[0] < products[1] or t * n < 5000
-        self.seconds = 25 * CALL * (1 + t * t / _CHUNK / 2) + t * (min(products) + 4 * TOUCH * t)
-
-    @cached_property
-    def _chunks(self) -> list[tuple[Any, ...]]:
-        """Runs of whole constraints, each with the terms from its own first one onwards."""
-        t = len(self.owner)
-        vectors = sp.csr_array(self._entries, shape=(t, self.n)).conj()
-        vectors = dense(vectors) if self._is_dense else vectors
-        starts = np.flatnonzero(np.diff(self.owner, prepend=-1))
-        owners, bounds = self.owner[starts], np.r_[starts, t]
-        width = max(_CHUNK // t, 48)
-        cuts = np.r_[np.flatnonzero(np.diff(starts // width, prepend=-1)), len(starts)]
-        chunks = []
-        for first, last in pairwise(cuts):
-            low, high = bounds[first], bounds[last]
-            count = t - low
-            summing = sp.csr_array((np.ones(count), np.arange(count), bounds[first:] - low))
-            if owners[-1] - owners[first] == len(owners) - 1 - first:
-                target: Any = np.s_[
-                    owners[first] : owners[-1] + 1, owners[first] : owners[last - 1] + 1
-                ]
-            else:
-                target = np.ix_(owners[first:], owners[first:last])
-            own = vectors[low:high], self.pivot[low:high], starts[first:last] - low
-            chunks.append((own, vectors[low:], self.pivot[low:], summing, target))
-        return chunks
-
-    def add(self, metric: Any, gram: Array) -> None:
-        factor = metric.factor[self.block]
-        w = factor @ adjoint(factor)
-        for (own_vectors, own_pivots, starts), vectors, pivots, summing, target in self._chunks:
-            w_e = w.take(own_pivots, axis=1)
-            w_h = np.ascontiguousarray(adjoint(own_vectors @ w))
-            meet = vectors @ w_h
-            meet *= w_e.conj().take(pivots, axis=0)
-            cross = vectors @ w_e
-            cross *= w_h.conj().take(pivots, axis=0)
-            meet += cross
-            summed = meet.real if summing.shape[0] == len(meet) else summing @ meet.real
-            if len(starts) < len(own_pivots):
-                summed = np.add.reduceat(summed, starts, axis=1)
-            gram[target] += summed

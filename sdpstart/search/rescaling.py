@@ -90,7 +90,7 @@ class Rescaling:
             try:
                 centre = metric.centre
                 mu = centre @ centre / cone.degree
-                split = self.rows.factor(metric)
+                split = self.rows.factor(metric, max(1e-4 * theta, 1e-9), lambda: monitor.remaining)
                 weights, image = split(centre, 0.0)
                 low, high = metric.extremes(image)
                 crossing = cone.multiply(centre - image, image)

@@ -24,7 +24,7 @@ from sdpstart.search.reflection import Reflections, projected_identity
 from sdpstart.search.rescaling import Rescaling
 from sdpstart.search.restriction import Exposure, Restriction
 from sdpstart.search.sharpening import sharpened
-from sdpstart.search.verify import EXACT, Judge
+from sdpstart.search.verify import CHAIN_RANK_TOL, EXACT, Judge
 
 DEFAULT_TOL = 1e-11
 _LAST_REFLECTIONS = 20_000
@@ -42,13 +42,20 @@ class Search:
     def first_proven(self, judge: Judge, start: Array | None = None) -> Finding:
         """The first claim that holds on the judge's data, or else the best point seen."""
         best = Finding(Status.UNDECIDED)
+        thin: list[Finding] = []
         for finding in self.claims(judge.question, start):
             if finding.status == Status.UNDECIDED:
                 best = finding if finding.point is not None else best
-            elif judge.fault(finding) is None:
+            elif judge.fault(finding, min(self.tol, DEFAULT_TOL) / 10) is None:
                 return finding
-            elif best.point is None:
-                best = Finding(Status.UNDECIDED, finding.point)
+            elif finding.status == Status.STRICTLY_FEASIBLE:
+                thin = [*thin[-3:], finding]
+        # A margin the size of the data's rounding errors counts only if nothing else holds.
+        for finding in reversed(thin):
+            if judge.fault(finding) is None:
+                return finding
+        if best.point is None and thin:
+            best = replace(best, point=thin[-1].point)
         stuck = "rounding error stopped the search before any evidence passed the check"
         return replace(best, reason=self.monitor.limit_reached or best.reason or stuck)
 
@@ -80,10 +87,12 @@ class Search:
                     weak.append(finding)  # a plain Farkas certificate may yet exist
                 else:
                     yield finding
-        reflections, rescaling = Reflections(question, start), Rescaling(question)
-        # Reflect for about as long as one change of metric would take.
-        steps = rescaling.rows.step_seconds / (1.3 * eigen_seconds(question.cone) + 10 * CALL)
-        yield from reflections.run(self.monitor, min(steps, 10 if start is None else 30))
+        reflections = Reflections(question, start)
+        yield from reflections.run(self.monitor, 2 if start is None else 10)
+        rescaling = Rescaling(question)
+        # Where a factorisation is dear, go on for a fraction of the time that it would take.
+        steps = rescaling.rows.factor_seconds / (6 * eigen_seconds(question.cone) + 60 * CALL)
+        yield from reflections.run(self.monitor, min(steps - 2, 200))
 
         def on_exposed_face(certificate: Array) -> Iterable[Finding]:
             exposure = None if weak else sharpened(question, certificate, self.monitor)
@@ -119,8 +128,9 @@ class Search:
             return
         assert finding.certificate is not None
         links = (exposure.certificate, *(finding.chain or [finding.certificate]))
-        error, combined = _combined(Judge(question), exposure.certificate, finding.certificate)
-        if error < EXACT:
+        judge = Judge(question)
+        error, combined = _combined(judge, exposure.certificate, finding.certificate)
+        if error < EXACT and judge.farkas_error(combined, CHAIN_RANK_TOL) < EXACT:
             yield Finding(Status.INFEASIBLE, certificate=combined)
         else:
             reason = "every point would have to lie in a face that the flat misses"

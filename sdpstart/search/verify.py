@@ -43,8 +43,11 @@ class Judge:
         self.question, self.problem, self.cone = question, question.problem, question.cone
         self._last: tuple[Array, Measured] | None = None
 
-    def fault(self, finding: Finding) -> str | None:
-        """Why the evidence does not prove the status, or None if it does."""
+    def fault(self, finding: Finding, thinnest: float = 0.0) -> str | None:
+        """Why the evidence does not prove the status, or None if it does.
+
+        `thinnest` also asks a strict point for that fraction of its least diagonal entry.
+        """
         point, certificate = finding.point, finding.certificate
         if finding.status == Status.UNDECIDED:
             return "an undecided result claims nothing"
@@ -54,7 +57,7 @@ class Judge:
             return "the certificate is missing"
         if finding.status == Status.STRICTLY_FEASIBLE:
             assert point is not None
-            return self._strict_fault(point, finding.is_sparse)
+            return self._strict_fault(point, finding.is_sparse, thinnest)
         assert certificate is not None
         if finding.status == Status.BOUNDARY_FEASIBLE:
             assert point is not None
@@ -166,7 +169,7 @@ class Judge:
         assert isinstance(self.question.flat, LmiFlat)
         return np.abs(self.question.flat.c) + abs(self.question.matrix).T @ np.abs(y)
 
-    def _strict_fault(self, point: Array, is_sparse: bool) -> str | None:
+    def _strict_fault(self, point: Array, is_sparse: bool, thinnest: float) -> str | None:
         """If the margin exceeds the distance, the exact projection onto the flat is interior."""
         cone, packing, is_lmi = self.cone, self.question.packing, self.question.is_lmi
         x, distance, violation = self.measure(point)
@@ -180,6 +183,10 @@ class Judge:
         if is_lmi:
             squares = np.bincount(packing.row, self._magnitudes(point) ** 2, cone.degree + 1)
             floor += 24 * EPS * np.sqrt(np.bincount(unit, squares[:-1]))
+        if thinnest and len(unit):
+            floor += thinnest * np.minimum.reduceat(
+                diagonal, np.searchsorted(unit, np.arange(len(floor)))
+            )
         if self.question.noise:
             floor += 100 * self.question.noise * diagonal.max(initial=0)
         if diagonal.min(initial=1) > 0:

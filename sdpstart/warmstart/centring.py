@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sdpstart.arrays import Array, norm
@@ -64,10 +66,14 @@ class Centring:
     def triple(self) -> Triple:
         return Triple(self.x, self.y, self.slack)
 
-    def step(self) -> float:
+    def step(self, time_left: Callable[[], float]) -> float:
         """Returns the shorter of the two step lengths; raises LinAlgError on breakdown."""
         metric, cone = self.metric, self.cone
-        centre, split, residual = metric.centre, self.rows.factor(metric), self.residual
+        centre, split, residual = (
+            metric.centre,
+            self.rows.factor(metric, 1e-9, time_left),
+            self.residual,
+        )
         excess = self.scaled_excess if self._excess_left else 0.0
 
         def direction(change: Array) -> tuple[Array, Array, Array, float, float]:

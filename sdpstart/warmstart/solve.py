@@ -173,11 +173,12 @@ class Solver:
                     break
                 began = self.monitor.seconds
                 try:
-                    short_steps = short_steps + 1 if centring.step() < 0.02 else 0
+                    length = centring.step(lambda: self.monitor.remaining)
                 except np.linalg.LinAlgError:
                     break
                 self.monitor.step("centring", gap * self.best.accuracy.relative)
                 seconds = self.monitor.seconds - began
+                short_steps = short_steps + 1 if length < 0.02 else 0
                 late = [*late[-7:], (centring.x, centring.y)]
         with self._phase("repair"):
             self._keep_anchors(late)

@@ -1,0 +1,141 @@
+"""One semidefinite block's share of the rescaled Gram matrix, from sparse or low-rank data."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense
+from sdpstart.cones.semidefinite import adjoint
+from sdpstart.costs import CALL, FLOP, TOUCH
+
+_CHUNK = 60_000  # numbers per temporary, so that a few of them stay in the cache
+
+
+class Entries(NamedTuple):
+    """Upper-triangle entries of a batch; rows and columns count through all of its blocks."""
+
+    constraint: Array
+    row: Array
+    column: Array
+    value: Array
+
+
+class _Chunk(NamedTuple):
+    """A run of whole constraints, to be met with the terms from its own first one onwards."""
+
+    own_p: Matrix
+    own_h: Matrix
+    own_starts: Array
+    p: Matrix
+    h: Matrix
+    summing: Sparse
+    target: Any
+
+
+class RankTwoTerms:
+    """Write each A_i in one block as a short sum of terms p h* + h p*.
+
+    Two terms meet in 2 Re(h*W h' p'*W p + h*W p' h'*W p), so the work grows with the square of
+    the number of terms. A matrix of rank one is a single term. Otherwise each p is a unit vector,
+    and each entry joins the busier of its two rows.
+    """
+
+    def __init__(self, block: int, n: int, entries: Entries) -> None:
+        self.block, self.n = block, n
+        constraint, value = entries.constraint.astype(np.int64), entries.value
+        i, j = entries.row % n, entries.column % n
+        ends = np.concatenate([constraint * n + i, constraint * n + j])
+        rows, end, load = np.unique(ends, return_inverse=True, return_counts=True)
+        first, second = end[: len(i)], end[len(i) :]
+        pivot = _rank_one_pivots(rows // n, first, second, value)
+        is_outer = pivot >= 0
+        by_row = np.where(is_outer, first == pivot, load[first] >= load[second])
+        keep = ~is_outer | by_row | (second == pivot)
+        pivots, term = np.unique(np.where(by_row, first, second)[keep], return_inverse=True)
+        self.owner, unit = np.divmod(rows[pivots], n)
+        # Column `unit` of each matrix; its diagonal entry is shared between the two halves.
+        other, is_outer = np.where(by_row, j, i)[keep], is_outer[keep]
+        column, on_diagonal = np.where(by_row, value.conj(), value)[keep], (i == j)[keep]
+        self._h = column * np.where(on_diagonal | is_outer, 0.5**0.5, 2**0.5), (term, other)
+        t = len(pivots)
+        corner = np.ones(t)
+        corner[term[is_outer & on_diagonal]] = column[is_outer & on_diagonal].real
+        plain = np.setdiff1d(np.arange(t), term[is_outer])
+        self._p = (
+            np.r_[(column / corner[term])[is_outer], np.ones(len(plain))],
+            (np.r_[term[is_outer], plain], np.r_[other[is_outer], unit[plain]]),
+        )
+        work = sum(min(self._costs(len(values))) for values, _ in (self._p, self._h))
+        self.seconds = 25 * CALL * (1 + t * t / _CHUNK / 2) + t * (work + 1.5 * TOUCH * t)
+
+    def _costs(self, entries: int) -> tuple[float, float]:
+        """Seconds per column to apply the vectors as a dense and as a sparse matrix."""
+        return 1.2 * FLOP * len(self.owner) * self.n, 0.25 * TOUCH * entries
+
+    def _conjugates(self, entries: Any) -> Matrix:
+        vectors = sp.csr_array(entries, shape=(len(self.owner), self.n)).conj()
+        as_dense, as_sparse = self._costs(vectors.nnz)
+        return (
+            dense(vectors) if as_dense < as_sparse or len(self.owner) * self.n < 8000 else vectors
+        )
+
+    @cached_property
+    def _chunks(self) -> list[_Chunk]:
+        t, p, h = len(self.owner), self._conjugates(self._p), self._conjugates(self._h)
+        starts = np.flatnonzero(np.diff(self.owner, prepend=-1))
+        owners, bounds = self.owner[starts], np.r_[starts, t]
+        width = max(_CHUNK // t, 48)
+        cuts = np.r_[np.flatnonzero(np.diff(starts // width, prepend=-1)), len(starts)]
+        chunks = []
+        for first, last in pairwise(cuts):
+            low, high = bounds[first], bounds[last]
+            summing = sp.csr_array((np.ones(t - low), np.arange(t - low), bounds[first:] - low))
+            top, target = owners[first], np.ix_(owners[first:], owners[first:last])
+            is_contiguous = owners[-1] - top == len(owners) - 1 - first
+            window = np.s_[top : owners[-1] + 1, top : owners[last - 1] + 1]
+            own = p[low:high], h[low:high], starts[first:last] - low
+            rest = p[low:], h[low:], summing, window if is_contiguous else target
+            chunks.append(_Chunk(*own, *rest))
+        return chunks
+
+    def add(self, metric: Any, gram: Array) -> None:
+        factor = metric.factor[self.block]
+        w = factor @ adjoint(factor)
+        for chunk in self._chunks:
+            w_p = np.ascontiguousarray(adjoint(chunk.own_p @ w))
+            w_h = np.ascontiguousarray(adjoint(chunk.own_h @ w))
+            meet = chunk.h @ w_h
+            meet *= (chunk.p @ w_p).conj()
+            cross = chunk.h @ w_p
+            cross *= (chunk.p @ w_h).conj()
+            meet += cross
+            summed = meet.real
+            if chunk.summing.shape[0] < len(summed):
+                summed = chunk.summing @ summed
+            if len(chunk.own_starts) < summed.shape[1]:
+                summed = np.add.reduceat(summed, chunk.own_starts, axis=1)
+            gram[chunk.target] += summed
+
+
+def _rank_one_pivots(owner: Array, first: Array, second: Array, value: Array) -> Array:
+    """For each entry, the leading row of its matrix if that has rank one, and otherwise -1.
+
+    Rows are numbered through all matrices: `owner` gives each row's matrix, in ascending order.
+    """
+    matrix = owner[first]
+    order = np.bincount(owner)
+    is_outer = np.bincount(matrix) == order * (order + 1) // 2
+    if not (is_outer & (order > 1)).any():
+        return np.full(len(first), -1)
+    lead = (np.cumsum(order) - order)[matrix]
+    top = np.zeros(len(owner), value.dtype)  # the leading row of each matrix
+    np.add.at(top, second[first == lead], value[first == lead])
+    product = top[first].conj() * top[second]
+    is_off = ~(np.abs(value * top[lead] - product) < 4 * EPS * np.abs(product))
+    is_outer &= np.bincount(matrix, is_off) == 0
+    return np.where(is_outer[matrix], lead, -1)

@@ -7,7 +7,7 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_rows
-from sdpstart.flats.gram import Solve, factor_gram, gram_matrix, orthonormal, symmetric_lu
+from sdpstart.flats.gram import Solve, factor_gram, gram_matrix, symmetric_lu
 
 RANK_TOL = 1e-13  # the paper's threshold on the diagonal of R
 _DENSE_QR_FLOPS = 2e8
@@ -134,6 +134,25 @@ def _clearly_independent(rows: Matrix, clearance: float) -> Array:
     if m * width * min(m, width) < _DENSE_QR_FLOPS or (m > 4 * width and m * width < 5e7):
         r, order = la.qr(dense(rows).T, mode="r", pivoting=True, check_finite=False)
         return np.sort(order[: (np.abs(np.diag(r)) > clearance).sum()])
+    if not isinstance(rows, np.ndarray) and len(singles := _single_entries(rows, clearance)):
+        is_open = np.ones(width, bool)
+        is_open[rows.indices[rows.indptr[singles]]] = False
+        rest = rows[:, is_open]
+        others = np.flatnonzero(np.diff(rest.indptr))
+        return np.union1d(singles, others[_by_gram(rest[others], clearance)])
+    return _by_gram(rows, clearance)
+
+
+def _single_entries(rows: Sparse, clearance: float) -> Array:
+    """For each column, the first row that holds nothing else."""
+    singles = np.flatnonzero((np.diff(rows.indptr) == 1) & (row_norms(rows) > clearance))
+    return singles[np.unique(rows.indices[rows.indptr[singles]], return_index=True)[1]]
+
+
+def _by_gram(rows: Matrix, clearance: float) -> Array:
+    m = rows.shape[0]
+    if m == 0:
+        return np.zeros(0, int)
     gram = gram_matrix(rows)
     if isinstance(gram, np.ndarray):  # pivoted Cholesky yields the same R as pivoted QR
         _, order, rank, _ = la.lapack.dpstrf(gram.T, tol=clearance**2, overwrite_a=True)
@@ -150,29 +169,33 @@ def _remainders(
     Returns the combinations of rows that do so, what they leave, and a bound on its rounding.
     """
     m, width = unit.shape
-    base = unit[trusted]
+    base, targets = unit[trusted], unit[doubtful]
     spread = sp.eye_array(m, format="csr")
-    mixes, remainders, errors = [spread[:0]], [sp.csr_array((0, width))], [np.zeros(0)]
-    if solve is orthonormal and not isinstance(unit, np.ndarray):
-        shares = unit[doubtful] @ base.T
-        error = 8 * EPS * (1 + abs(shares).sum(axis=1))
-        left = sp.csr_array(unit[doubtful] - shares @ base)
-        if (row_norms(left) <= error).all():
-            return sp.csr_array(spread[doubtful] - shares @ spread[trusted]), left, error
+    mixes, errors = spread[doubtful], np.full(len(doubtful), 8 * EPS)
+    if not isinstance(unit, np.ndarray):
+        # Trusted rows that share no column are orthonormal, and come off in sparse arithmetic.
+        is_shared = np.bincount(base.indices, minlength=width) > 1
+        alone = trusted[abs(base) @ is_shared == 0]
+        shares = targets @ unit[alone].T
+        mixes, targets = mixes - shares @ spread[alone], targets - shares @ unit[alone]
+        errors *= 1 + abs(shares).sum(axis=1)
+    left = np.flatnonzero(row_norms(targets) > errors)
+    all_weights, remainders = [sp.csr_array((0, len(trusted)))], [sp.csr_array((0, width))]
     step = max(1, _CHUNK // max(width, 1))
-    for start in range(0, len(doubtful), step):
-        chunk = doubtful[start : start + step]
-        target = dense(unit[chunk]).T
+    for start in range(0, len(left), step):
+        chunk = left[start : start + step]
+        target = dense(targets[chunk]).T
         weights = solve(base @ target)
         for _ in range(2):
             weights += solve(base @ (target - base.T @ weights))
         weights[np.abs(weights) < EPS] = 0
-        left = target - base.T @ weights
-        error = 8 * EPS * (1 + np.abs(weights).sum(axis=0))
-        is_real = np.linalg.norm(left, axis=0) > error
-        # Cancellation leaves a small remainder only roughly orthogonal to the trusted rows.
-        left[:, is_real] -= base.T @ solve(base @ left[:, is_real])
-        mixes.append(spread[chunk] - sp.csr_array(weights.T) @ spread[trusted])
-        remainders.append(sp.csr_array((left * is_real).T))
-        errors.append(error)
-    return _stack_sparse(mixes), _stack_sparse(remainders), np.concatenate(errors)
+        remainder = target - base.T @ weights
+        errors[chunk] += 8 * EPS * np.abs(weights).sum(axis=0)
+        is_real = np.linalg.norm(remainder, axis=0) > errors[chunk]
+        if is_real.any():  # cancellation leaves it only roughly orthogonal to the trusted rows
+            remainder[:, is_real] -= base.T @ solve(base @ remainder[:, is_real])
+        all_weights.append(sp.csr_array(weights.T))
+        remainders.append(sp.csr_array((remainder * is_real).T))
+    place = sp.eye_array(len(doubtful), format="csr")[:, left]
+    mixes = mixes - place @ _stack_sparse(all_weights) @ spread[trusted]
+    return sp.csr_array(mixes), sp.csr_array(place @ _stack_sparse(remainders)), errors

@@ -31,7 +31,7 @@ class Incumbent:
         self.bound: dict[Form, float] = {"equality": np.inf, "lmi": -np.inf}
         self.inner_bound = dict(self.bound)
         self.pair: dict[Form, Array] = {}
-        self.pair_error = np.inf
+        self._pair_rank = np.inf, True, np.inf
 
     def offer(self, x: Array, y: Array, anchors: dict[Form, list[Array]] | None = None) -> None:
         """`anchors` are interior points nearer the optimum than the strict points are."""
@@ -39,21 +39,24 @@ class Incumbent:
         points: dict[Form, Array] = {"equality": x, "lmi": y}
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             return
-        lifted = {}
         for form, point in points.items():
             own = list(anchors[form]) if anchors else []
             own += [preparation.interior[form]] if form in preparation.interior else []
             if (inside := repaired(preparation.inner[form], point, own)) is not None:
-                lifted[form] = self.admit(form, inside)
-        if len(self.witness) < 2 or (len(preparation.interior) < 2 and not self.is_optimal):
-            raw = {form: preparation.lifted(form, point) for form, point in points.items()}
-            for pair in (raw, raw | self.witness):
-                eps = self.accuracy.relative / 50
-                error = pair_error(preparation.original, pair["equality"], pair["lmi"], eps)
-                if error <= self.pair_error:
-                    self.pair, self.pair_error = pair, error
+                self.admit(form, inside)
+        if self.gap <= 1 or (len(preparation.interior) == 2 and not preparation.was_restricted):
+            return
+        raw = {form: preparation.lifted(form, point) for form, point in points.items()}
+        for pair in (raw, *(raw | {form: point} for form, point in self.witness.items())):
+            eps = self.accuracy.relative / 50
+            error = pair_error(preparation.original, pair["equality"], pair["lmi"], eps)
+            value = objective_of(self.problem, "equality", pair["equality"])
+            # Among pairs that hold, one with a really feasible point beats a smaller error.
+            rank = max(self._relative(error, value), 1), pair is raw, error
+            if rank <= self._pair_rank:
+                self.pair, self._pair_rank = pair, rank
 
-    def admit(self, form: Form, inside: Array) -> Array:
+    def admit(self, form: Form, inside: Array) -> None:
         """Take a strict point of the inner problem as a bound, if it holds on the original."""
         preparation, judge = self.preparation, self.preparation.original[form]
         value = objective_of(preparation.inner[form].problem, form, inside)
@@ -71,7 +74,6 @@ class Incumbent:
                 holds = judge.fault(Finding(Status.STRICTLY_FEASIBLE, point)) is None
             if holds:
                 self.witness[form], self.bound[form] = point, value
-        return point
 
     @property
     def gap(self) -> float:
@@ -86,8 +88,13 @@ class Incumbent:
         return self._relative(width, self.bound[own])
 
     @property
+    def is_complete(self) -> bool:
+        """Whether both forms have a point that shows optimality."""
+        return self.gap <= 1 or self._pair_holds
+
+    @property
     def is_optimal(self) -> bool:
-        return self.gap <= 1 or self._pair_holds or self.inner_gap <= 1
+        return self.is_complete or self.inner_gap <= 1
 
     def solution(self) -> Solution:
         problem, own = self.problem, self.problem.form
@@ -126,8 +133,10 @@ class Incumbent:
         if not self.pair:
             return False
         value = objective_of(self.problem, "equality", self.pair["equality"])
-        outside = max(self.bound["lmi"] - value, value - self.bound["equality"])
-        return self._relative(max(self.pair_error, outside), value) <= 1
+        outside = max(self.bound["lmi"] - value, value - self.bound["equality"], 0.0)
+        if self.inner_gap <= 1:  # with a duality gap, a pair can agree on the wrong value
+            outside = max(outside, abs(value - self.bound[self.problem.form]) / 2)
+        return self._relative(max(self._pair_rank[2], outside), value) <= 1
 
     def _relative(self, width: float, objective: float) -> float:
         return abs(width) / self.accuracy.allowed(objective) if np.isfinite(width) else np.inf

@@ -80,6 +80,12 @@ class Preparation:
                 elif finding.status == Status.STRICTLY_FEASIBLE:
                     self.interior[form] = finding.point
 
+    def undo_faces(self) -> None:
+        """Go back to the whole cone, where a form that has a face has no interior point."""
+        self.inner, self.path, self.interior = self.original, [], {}
+        if self.problem.cone.free:
+            self._descend([Elimination(self.original[self.problem.form].question)])
+
     @property
     def was_restricted(self) -> bool:
         return any(isinstance(step, Restriction) for step in self.path)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+from contextlib import redirect_stdout
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,11 +50,11 @@ class ScsRun:
                 self._solver = scs.SCS(self._data, self._cone, **self._settings | limits)
             except (TypeError, ValueError) as error:
                 raise InputError(f"SCS refused its settings: {error}") from None
-        if start is None:
-            found = self._solver.solve(warm_start=False)
-        else:
-            x, s = self._embed @ start.x, self._embed @ start.s
-            found = self._solver.solve(warm_start=True, x=start.y, y=x, s=s)
+        given = {}
+        if start is not None:
+            given = {"x": start.y, "y": self._embed @ start.x, "s": self._embed @ start.s}
+        with redirect_stdout(io.StringIO()):  # SCS prints some warnings even when told not to
+            found = self._solver.solve(warm_start=start is not None, **given)
         info = found["info"]
         if info["status_val"] == scs.SIGINT:
             raise KeyboardInterrupt

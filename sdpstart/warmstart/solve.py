@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -112,14 +113,15 @@ class Solver:
                     self._run_plain("SCS probe", np.inf if is_hopeless else newton)
         if not self._is_over:
             self.search(guess)
-        if self._is_over:
+        if self.preparation.refuted or self.best.is_complete:
             return
-        if self.is_trivial:
-            self.settle_trivial()
-            return
-        if np.isfinite(self._costs()[0]):
+        self._run_centred()
+        if self.preparation.was_restricted and not self.best.is_complete:
+            # A face can hide the other form's solution, or hold only within tolerance.
+            self.preparation.undo_faces()
+            self._forget_coordinates()
             self._run_centred()
-        if not self._is_over:
+        if not (self._is_over or self.is_trivial):
             self._run_plain("SCS", np.inf)
 
     @property
@@ -144,9 +146,13 @@ class Solver:
             with self.monitor.at_most(seconds):
                 preparation.search(self.monitor, guess)
             if len(preparation.path) != depth:
-                self._plain = self._plain_point = None
+                self._forget_coordinates()
             for form, point in preparation.interior.items():
                 self.best.admit(form, point)
+
+    def _forget_coordinates(self) -> None:
+        self._plain = self._plain_point = None
+        self._anchors = {"equality": [], "lmi": []}
 
     def new_centring(self) -> Centring:
         interior = self.preparation.interior
@@ -162,7 +168,9 @@ class Solver:
 
     def centre(self, centring: Centring, goal: float) -> bool:
         """Step until the gap is `goal` tolerances. False if the steps broke down before that."""
-        seconds, short_steps, late = 0.0, 0, []
+        seconds, short_steps = 0.0, 0
+        # Where the last iterates are too close to the boundary to prove, earlier ones give bounds.
+        late: deque[tuple[Array, Array]] = deque(maxlen=40 if self.aim < 0.1 else 4)
         is_reached = False
         with self._phase("centring"):
             while centring.steps < _MAX_NEWTON_STEPS and short_steps < 4:
@@ -179,9 +187,9 @@ class Solver:
                 self.monitor.step("centring", gap * self.best.accuracy.relative)
                 seconds = self.monitor.seconds - began
                 short_steps = short_steps + 1 if length < 0.02 else 0
-                late = [*late[-7:], (centring.x, centring.y)]
+                late.append((centring.x, centring.y))
         with self._phase("repair"):
-            self._keep_anchors(late)
+            self._keep_anchors(list(late))
             for x, y in reversed(late):
                 self.best.offer(x, y, self._anchors)
                 if (is_reached and goal > 1) or self.best.gap <= 1 or self.monitor.limit_reached:
@@ -201,6 +209,10 @@ class Solver:
         return centring.gap / self.best.accuracy.allowed(objective)
 
     def _run_centred(self) -> None:
+        if self.is_trivial:
+            self.settle_trivial()
+        if self.is_trivial or not np.isfinite(self._costs()[0]) or not self.monitor.allows():
+            return
         centring = self.new_centring()
         step = centring.rows.step_seconds
         if step > _NEGLIGIBLE_SECONDS / 3:
@@ -239,7 +251,7 @@ class Solver:
         inner = self.preparation.inner["equality"].problem
         end = self.monitor.seconds + seconds
         eps = self.best.accuracy.relative / 5
-        reserve = 8 * eigen_seconds(inner.cone)  # for the repair
+        reserve = 3 * eigen_seconds(inner.cone)  # for the repair
         while self.scs_iterations < self.max_iters and eps > 1e-14:
             allowed = min(end - self.monitor.seconds, self.monitor.remaining - reserve)
             if not self.monitor.allows(reserve) or allowed <= 0:

@@ -94,6 +94,8 @@ def _prepared(
     solution.scs_iterations += sum(phase.iterations for phase in earlier)
 
     x, y = _point(request, translation, solution)
+    if x is None and not request.time_left:
+        return _out_of_time(request, solution)
     if x is None:
         solution.notes.append("The preparation gave no point, so SCS ran on the model as it is.")
         return _plain_scs(request, solution)
@@ -188,7 +190,7 @@ def _as_result(request: Request, solution: Solution, x: Array, y: Array) -> dict
 
 def _violation(request: Request, x: Array) -> float:
     """The largest residual of an equation, or negative eigenvalue of a slack."""
-    if np.isnan(x).any():
+    if np.isnan(x).any() or unsupported_cones(request.cone):
         return np.nan
     program = drop_idle_rows(read_program(request.data, request.cone))
     cone = Cone(program.layout.blocks)
@@ -209,10 +211,20 @@ def _plain_scs(request: Request, solution: Solution) -> tuple[dict[str, Any], So
     info = result["info"]
     if info["status_val"] == scs.SIGINT:
         raise KeyboardInterrupt
-    return result, replace(
+    solution = replace(
         solution,
         status=_STATUSES.get(info["status_val"], "inaccurate"),
         objective=info["pobj"],
         scs_iterations=solution.scs_iterations + info["iter"],
         phases=[*solution.phases, Phase("SCS", time.perf_counter() - began, info["iter"])],
     )
+    if info["status_val"] in (scs.FAILED, scs.INDETERMINATE) and not request.time_left:
+        return _out_of_time(request, solution)
+    return result, solution
+
+
+def _out_of_time(request: Request, solution: Solution) -> tuple[dict[str, Any], Solution]:
+    """cvxpy has no status for a run that ends without a point, other than an error."""
+    solution.notes.append("The time ran out before any point was found; the values are the start.")
+    x = request.guess.get("x", np.zeros(len(request.data["c"])))
+    return _as_result(request, solution, x, np.full(len(request.data["b"]), np.nan)), solution

@@ -94,9 +94,9 @@ def test_options_reach_scs(solve):
 def test_a_time_limit_leaves_an_inaccurate_point(solve):
     model, X = least_eigenvalue_model(np.cos(np.add.outer(np.arange(30), np.arange(30)) ** 2))
     with pytest.warns(UserWarning, match="inaccurate"):
-        solve(model, time_limit=1e-9, eps=1e-14)
-    assert model.status.endswith("inaccurate")
-    assert model.status != "optimal_inaccurate" or np.isfinite(X.value).all()
+        solve(model, time_limit=0)
+    assert model.status == "optimal_inaccurate"
+    assert np.isfinite(X.value).all()
 
 
 def test_without_an_objective_the_proven_point_is_the_answer(solve):

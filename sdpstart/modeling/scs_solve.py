@@ -218,7 +218,8 @@ def _plain_scs(request: Request, solution: Solution) -> tuple[dict[str, Any], So
         scs_iterations=solution.scs_iterations + info["iter"],
         phases=[*solution.phases, Phase("SCS", time.perf_counter() - began, info["iter"])],
     )
-    if info["status_val"] in (scs.FAILED, scs.INDETERMINATE) and not request.time_left:
+    # Stopped early, SCS may fail, or guess "infeasible" of a feasible model.
+    if info["status_val"] not in _STATUSES and not request.time_left:
         return _out_of_time(request, solution)
     return result, solution
 

@@ -91,10 +91,13 @@ def test_options_reach_scs(solve):
         solve(model, no_such_option=1)
 
 
-def test_a_time_limit_leaves_an_inaccurate_point(solve):
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_a_time_limit_leaves_an_inaccurate_point(solve, quadratic):
     model, X = least_eigenvalue_model(np.cos(np.add.outer(np.arange(30), np.arange(30)) ** 2))
+    if quadratic:
+        model = cp.Problem(cp.Minimize(cp.sum_squares(X - 1)), model.constraints)
     with pytest.warns(UserWarning, match="inaccurate"):
-        solve(model, time_limit=0)
+        solve(model, time_limit=0, eps=1e-14)
     assert model.status == "optimal_inaccurate"
     assert np.isfinite(X.value).all()
 

@@ -132,3 +132,39 @@ def thin(rng, n, m, width):
     X = (Q * np.r_[width, rng.uniform(0.2, 0.5, n - 1)]) @ Q.T
     A = np.array([np.outer(Q[:, 0], Q[:, 0]), *(symmetric(rng, n) for _ in range(m - 1))])
     return disguised(rng, A, np.einsum("kij,ij->k", A, X))
+
+
+def entry(n, i, j):
+    """The symmetric matrix that picks X[i, j]."""
+    M = np.zeros((n, n))
+    M[i, j] += 0.5
+    M[j, i] += 0.5
+    return M
+
+
+def assert_strict(shape, A, b, C, result):
+    assert result.status == "strictly_feasible"
+    if result.form == "equality":
+        blocks = result.blocks
+        size = inner(blocks, blocks) ** 0.5
+        for a, value in zip(A, b, strict=True):
+            assert abs(inner(a, blocks) - value) <= 1e-11 * size * inner(a, a) ** 0.5
+    else:
+        blocks = combine([1, *-result.y], [C, *A])
+        for (kind, _), block, reported in zip(shape, blocks, result.blocks, strict=True):
+            np.testing.assert_allclose(reported, block * (kind != "free"), atol=1e-8)
+    assert margin(shape, blocks) > 0
+
+
+def assert_farkas(shape, A, b, C, result):
+    assert result.status == "infeasible"
+    if result.form == "equality":
+        blocks, value = combine(result.certificate.y, A), b @ result.certificate.y
+        zeros = [z for (kind, _), z in zip(shape, blocks, strict=True) if kind == "free"]
+    else:
+        blocks = result.certificate.blocks
+        value = inner(C, blocks)
+        zeros = [inner(a, blocks) / (inner(a, a) ** 0.5 or 1) for a in A]
+    assert value < 0
+    assert all(np.abs(z).max() <= 1e-7 * -value for z in zeros)
+    assert margin(shape, blocks) >= 1e-7 * value

@@ -57,7 +57,7 @@ class _Polisher:
 
     def polish(self, z: Array, cut: float, rank: int) -> Exposure | None:
         question, cone = self.question, self.cone
-        accepted = max(1e-13, 10 * question.noise)
+        accepted = max(1e-11, 10 * question.noise)
         best: tuple[float, Array, Array] | None = None
         earlier, misses = np.inf, 0
         for _ in range(30):

@@ -1,0 +1,121 @@
+"""Ask CSDP, SCS and Clarabel the feasibility question, and verify what they return."""
+
+from __future__ import annotations
+
+import subprocess
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+from typing import NamedTuple
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+import scs
+
+import sdpstart
+from sdpstart.arrays import Array
+from sdpstart.problem import Form, Problem
+from sdpstart.result import Status
+from sdpstart.search.question import Finding, Question
+from sdpstart.search.verify import Judge
+from sdpstart.warmstart.scs_run import embedding
+
+
+class Pair(NamedTuple):
+    x: Array
+    y: Array
+    seconds: float
+
+
+Solver = Callable[[Problem, float], Pair]
+
+
+def by_margin(solver: Solver, problem: Problem, form: Form, limit: float) -> tuple[Status, float]:
+    """Maximise the margin t <= 1."""
+    cone, identity = problem.cone, problem.cone.identity()
+    wider = type(cone)([*cone.blocks, ("nonneg", 1)])
+    if form == "equality":  # X = X' + (1 - u) I, minimise u
+        traces = problem.rows @ identity
+        rows = sp.hstack([problem.rows, sp.csr_array(-traces[:, None])], "csr")
+        cost = np.append(np.zeros(cone.dim), 1)
+        x, y, seconds = solver(Problem._from_rows(wider, rows, problem.b - traces, cost), limit)
+        return verdict(problem, form, x[:-1] + (1 - x[-1]) * identity, y), seconds
+    padded = sp.hstack([problem.rows, sp.csr_array((problem.m, 1))])
+    rows = sp.vstack([padded, sp.csr_array(np.append(identity, 1)[None])], "csr")
+    b, cost = np.append(np.zeros(problem.m), 1), np.append(problem._cost_vector(), 1)
+    x, y, seconds = solver(Problem._from_rows(wider, rows, b, cost), limit)
+    return verdict(problem, form, x[:-1], y[:-1]), seconds
+
+
+def by_zero(solver: Solver, problem: Problem, form: Form, limit: float) -> tuple[Status, float]:
+    """Solve with the form's objective set to zero."""
+    b, cost = (problem.b, None) if form == "equality" else (np.zeros(problem.m), problem.cost)
+    x, y, seconds = solver(Problem._from_rows(problem.cone, problem.rows, b, cost), limit)
+    return verdict(problem, form, x, y), seconds
+
+
+def verdict(problem: Problem, form: Form, x: Array, y: Array) -> Status:
+    """The strongest status that the pair proves. Its projection onto the flats is not timed."""
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        return Status.UNDECIDED
+    question = Question(problem, form)
+    if form == "lmi":
+        points, certificates = [y], [question.cone.symmetrised(x), question.certificate_near(x)]
+    else:
+        points, certificates = [question.cone.symmetrised(x), question.point_near(x)], [-y]
+    judge = Judge(question)
+    for status in (Status.STRICTLY_FEASIBLE, Status.INFEASIBLE, Status.BOUNDARY_FEASIBLE):
+        if any(judge.fault(Finding(status, p, c)) is None for p in points for c in certificates):
+            return status
+    return Status.UNDECIDED
+
+
+def run_scs(problem: Problem, limit: float) -> Pair:
+    embed, cone = embedding(problem.cone)
+    A, b = sp.csc_matrix(embed @ problem.rows.T), embed @ problem._cost_vector()
+    settings = {"eps_abs": 1e-8, "eps_rel": 1e-8, "time_limit_secs": limit, "verbose": False}
+    began = perf_counter()
+    found = scs.SCS({"A": A, "b": b, "c": -problem.b}, cone, **settings).solve()
+    seconds = perf_counter() - began
+    return Pair(embed.T @ found["y"], found["x"], seconds)
+
+
+def run_clarabel(problem: Problem, limit: float) -> Pair:
+    embed, sizes = embedding(problem.cone)
+    cones = [clarabel.ZeroConeT(sizes["z"]), clarabel.NonnegativeConeT(sizes["l"])]
+    cones += [clarabel.SecondOrderConeT(n) for n in sizes["q"]]
+    order = [np.arange(sizes["z"] + sizes["l"] + sum(sizes["q"]))]
+    for n in sizes["s"]:  # Clarabel stores the other triangle
+        cones.append(clarabel.PSDTriangleConeT(n))
+        order.append(sum(map(len, order)) + np.lexsort(np.triu_indices(n)))
+    embed = embed[np.concatenate(order)]
+    A, b = sp.csc_matrix(embed @ problem.rows.T), embed @ problem._cost_vector()
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, limit
+    quadratic = sp.csc_matrix((problem.m, problem.m))
+    began = perf_counter()
+    found = clarabel.DefaultSolver(quadratic, -problem.b, A, b, cones, settings).solve()
+    seconds = perf_counter() - began
+    return Pair(embed.T @ np.array(found.z), np.array(found.x), seconds)
+
+
+def run_csdp(problem: Problem, limit: float) -> Pair:
+    """The time includes CSDP's own start and its reading and writing of files."""
+    with tempfile.TemporaryDirectory() as folder:
+        given, answer = Path(folder, "problem.dat-s"), Path(folder, "answer")
+        sdpstart.write(problem, given)
+        began = perf_counter()
+        command = ["csdp", str(given), str(answer)]
+        subprocess.run(command, cwd=folder, capture_output=True, timeout=limit, check=False)
+        seconds = perf_counter() - began
+        first, _, rest = answer.read_text().partition("\n")
+    entries = np.array(rest.split(), float).reshape(-1, 5)
+    entries = entries[entries[:, 0] == 2]
+    block, i, j = entries[:, 1:4].astype(int).T - 1
+    cone, x = problem.cone, np.zeros(problem.cone.dim)
+    start = np.array(cone.offsets)[block]
+    stride = np.array([each.size * each.is_matrix for each in cone.blocks])[block]
+    x[start + i * stride + j] = x[start + j * stride + i] = entries[:, 4]
+    return Pair(x, -np.array(first.split(), float), seconds)

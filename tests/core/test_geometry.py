@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from planted import interior_blocks, random_blocks
+
+from sdpstart import Problem
+from sdpstart.cones import Cone
+from sdpstart.flats import RowBasis
+from sdpstart.flats.rescaled import RescaledRows
+from sdpstart.search.question import Question
+
+SHAPE = [("psd", 3), ("soc", 4), ("nonneg", 2), ("hermitian", 3), ("psd", 3), ("soc", 2)]
+
+
+def test_projection_is_the_moreau_decomposition():
+    cone = Cone(SHAPE)
+    x = cone.join(random_blocks(np.random.default_rng(0), SHAPE))
+    plus, minus = cone.project(x), cone.project(-x)
+    np.testing.assert_allclose(plus - minus, x, atol=1e-13)
+    np.testing.assert_allclose(plus + minus, cone.reflect(x), atol=1e-13)
+    assert abs(plus @ minus) < 1e-13
+    assert min(cone.margin(plus), cone.margin(minus)) > -1e-13
+
+
+def test_the_metric_takes_both_points_to_its_centre_and_keeps_track():
+    rng, cone = np.random.default_rng(1), Cone(SHAPE)
+    x, s, u, v = (cone.join(interior_blocks(rng, SHAPE)) for _ in range(4))
+    metric = cone.metric(x, s)
+    np.testing.assert_allclose(metric.primal(metric.centre), x, atol=1e-12)
+    np.testing.assert_allclose(metric.scaled_dual(s), metric.centre, atol=1e-12)
+    np.testing.assert_allclose(cone.multiply(metric.centre, metric.divide(u)), u, atol=1e-11)
+    moved = metric.moved(u, metric.scaled_dual(v))
+    np.testing.assert_allclose(moved.squared(v), metric.primal(u), atol=1e-10)
+    assert cone.margin(u - cone.lowest_ratio(u, x) * x) == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["psd", "hermitian"])
+@pytest.mark.parametrize("route", ["gram", "iterate"])
+def test_sparse_rescaled_projection_matches_least_squares(kind, route):
+    rng = np.random.default_rng(2)
+    shape = [(kind, 40), ("psd", 4), ("psd", 4), ("soc", 5), ("nonneg", 6)]
+    A = []
+    for i in range(70):
+        blocks = [block * (rng.random() < 0.5) for block in random_blocks(rng, shape)]
+        big, rows = random_blocks(rng, shape)[0], rng.random(40) < 0.1
+        column = big[:, 0] * rows
+        blocks[0] = [-np.outer(column, column.conj()), big * np.outer(rows, rows), 0 * big][i % 3]
+        A.append(blocks)
+    problem = Problem(A, np.zeros(70), cones=[name for name, _ in shape])
+    question, cone = Question(problem, "equality"), problem.cone
+    rows = RescaledRows(question.packing, question.basis.rows, question.basis.solve)
+    rows._is_dense, rows._iterating_failed = False, route == "gram"
+    if route == "iterate":
+        rows.factor_seconds = np.inf
+    metric = cone.metric(*(cone.join(interior_blocks(rng, shape)) for _ in range(2)))
+    g = cone.join(random_blocks(rng, shape))
+    scaled = metric.scaled_dual(problem.rows.toarray()).T
+    image = rows.factor(metric, 1e-11, lambda: np.inf)(g, 0.0)[1]
+    np.testing.assert_allclose(image, scaled @ np.linalg.lstsq(scaled, g)[0], atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("m", "width", "density"), [(12, 30, 1), (700, 900, 0.004), (700, 900, 0.1)]
+)
+def test_rank_agrees_with_the_singular_values(m, width, density):
+    rng = np.random.default_rng(m)
+    base = sp.csr_array(rng.normal(size=(m, width)) * (rng.random((m, width)) < density))
+    mixes = sp.csr_array(rng.normal(size=(9, m)) * (rng.random((9, m)) < 3 / m))
+    rows = sp.vstack([base, mixes @ base], format="csr")
+    rank = np.linalg.matrix_rank(rows.toarray())
+    rows = sp.csr_array(sp.diags_array(10 ** rng.uniform(-8, 8, m + 9)) @ rows)
+    basis = RowBasis(rows)
+    assert (basis.rank, len(basis.redundant)) == (rank, m + 9 - rank)
+    assert abs(basis.relations @ rows).max() < 1e-10
+
+
+def test_nearly_dependent_rows_are_kept_and_met():
+    rows = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 1e-9], [2, 2, 0]])
+    basis = RowBasis(rows)
+    assert basis.rank == 3
+    np.testing.assert_allclose(basis.shortest(rows @ [1, 2, 3]), [1, 2, 3], rtol=1e-5)
+
+
+def test_a_column_that_every_row_shares():
+    m = 800
+    rows = sp.hstack([sp.eye_array(m), sp.csr_array(np.ones((m, 1)))], format="csr")
+    b = np.random.default_rng(3).normal(size=m)
+    last = b.sum() / (m + 1)
+    np.testing.assert_allclose(RowBasis(rows).shortest(b), np.r_[b - last, last], atol=1e-12)

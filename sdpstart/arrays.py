@@ -53,3 +53,13 @@ def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
     if isinstance(matrix, np.ndarray):
         return matrix * factors[:, None]
     return with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
+
+
+def stacked_sparse(parts: list[Matrix]) -> Sparse:
+    return sp.vstack([sp.csr_array(part) for part in parts], format="csr")
+
+
+def combination(matrix: Sparse, weights: Array) -> Array:
+    """`matrix.T @ weights`, without the cost of building the transpose."""
+    terms = matrix.data * np.repeat(weights, matrix.indptr[1:] - matrix.indptr[:-1])
+    return np.bincount(matrix.indices, terms, matrix.shape[1]).astype(float, copy=False)

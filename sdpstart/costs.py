@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sdpstart.cones import Cone
 
-FLOP = 2.5e-11  # in a matrix product
+FLOP = 1.5e-11  # in a matrix product
 TOUCH = 1e-9  # one number read or written by NumPy or a sparse product
 CALL = 4e-6  # the overhead of a small NumPy or SciPy call
 
@@ -18,4 +18,4 @@ def product_seconds(cone: Cone) -> float:
 def eigen_seconds(cone: Cone) -> float:
     """One eigendecomposition of every block."""
     entries = sum(batch.dim for batch, _ in cone.batches if batch.degree > batch.count)
-    return 3 * product_seconds(cone) + 55 * TOUCH * entries
+    return 2 * product_seconds(cone) + 45 * TOUCH * entries

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, Sparse
+from sdpstart.arrays import Array, Sparse, combination
 from sdpstart.assembly import assemble, block_matrices, right_side
 from sdpstart.cones import Cone
 from sdpstart.exceptions import InputError
@@ -91,7 +91,7 @@ class Problem:
 
     def _slack(self, y: Array) -> Array:
         """C - sum_i y_i A_i."""
-        slack = self.rows.T @ -y
+        slack = combination(self.rows, -y)
         slack[self.cost.indices] += self.cost.data
         return slack
 

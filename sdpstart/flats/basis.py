@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_rows
+from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_rows, stacked_sparse
 from sdpstart.flats.gram import Solve, factor_gram, gram_matrix, symmetric_lu
 
 RANK_TOL = 1e-13  # the paper's threshold on the diagonal of R
@@ -104,7 +104,7 @@ class RowBasis:
             redundant.append(doubtful[left[rank:]])
             mix = sp.vstack([mix, new_mix], format="csr")
             self.kept = np.concatenate([trusted, doubtful[left[:rank]]])
-            stack = np.vstack if isinstance(unit, np.ndarray) else _stack_sparse
+            stack = np.vstack if isinstance(unit, np.ndarray) else stacked_sparse
             self.rows = stack([self.rows, q[:, :rank].T])
             solve = _with_orthonormal_tail(solve, len(trusted))
         unscale = sp.diags_array(1 / self.lengths)
@@ -114,10 +114,6 @@ class RowBasis:
         if len(order):
             self.relations = sp.csr_array(sp.vstack(relations, format="csr")[order] @ unscale)
         return solve
-
-
-def _stack_sparse(parts: list[Matrix]) -> Sparse:
-    return sp.vstack([sp.csr_array(part) for part in parts], format="csr")
 
 
 def _with_orthonormal_tail(solve: Solve, head: int) -> Solve:
@@ -197,5 +193,5 @@ def _remainders(
         all_weights.append(sp.csr_array(weights.T))
         remainders.append(sp.csr_array((remainder * is_real).T))
     place = sp.eye_array(len(doubtful), format="csr")[:, left]
-    mixes = mixes - place @ _stack_sparse(all_weights) @ spread[trusted]
-    return sp.csr_array(mixes), sp.csr_array(place @ _stack_sparse(remainders)), errors
+    mixes = mixes - place @ stacked_sparse(all_weights) @ spread[trusted]
+    return sp.csr_array(mixes), sp.csr_array(place @ stacked_sparse(remainders)), errors

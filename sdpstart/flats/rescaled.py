@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack, qr
+from scipy.linalg import blas, lapack
 
 from sdpstart.arrays import Array, Matrix, dense, norm
 from sdpstart.cones.product import ProductMetric
@@ -48,7 +48,7 @@ class RescaledRows:
         if self.m > MAX_GRAM_ORDER:
             return np.inf
         forming = self._dense_seconds if self._is_dense else sum(s.seconds for _, s in self._shares)
-        return forming + FLOP * self.m**3 / 6 + 3 * TOUCH * self.m**2
+        return forming + FLOP * self.m**3 / 3 + 3 * TOUCH * self.m**2
 
     @property
     def step_seconds(self) -> float:
@@ -70,10 +70,16 @@ class RescaledRows:
             if not direct:
                 if found := self._iterate(metric, g, r, tol, time_left):
                     return found
-                direct.append(self._factor_gram(metric))
+                rough = self._factor_single(metric) if tol > 1e-7 and self.m > 2000 else None
+                direct.append(rough or self._factor_gram(metric))
             return direct[0](g, r)
 
         return split
+
+    def unscaled(self, g: Array, r: Array | float) -> tuple[Array, Array]:
+        """The split in the plain metric, whose Gram matrix the preconditioner must solve with."""
+        w = self._precondition(self.rows @ self.packing.pack(g) + r)
+        return w, self.packing.unpack(self._columns @ w)
 
     @cached_property
     def full(self) -> Array:
@@ -110,7 +116,9 @@ class RescaledRows:
                 return w, w @ scaled
 
             return split
-        q, triangle = qr(scaled.T, mode="economic", overwrite_a=True, check_finite=False)
+        reflectors, scales, _, _ = lapack.dgeqrf(scaled.T, lwork=64 * self.m, overwrite_a=True)
+        triangle = np.asfortranarray(reflectors[: self.m])
+        q = lapack.dorgqr(reflectors, scales, lwork=64 * self.m)[0]
 
         def split_by_qr(g: Array, r: Array | float) -> tuple[Array, Array]:
             weights = g @ q
@@ -120,32 +128,51 @@ class RescaledRows:
 
         return split_by_qr
 
+    def _gram(self, metric: ProductMetric, dtype: type) -> Array:
+        gram: Array = np.zeros((self.m, self.m), dtype)
+        for k, share in self._shares:
+            share.add(metric.parts[k][0], gram)
+        return gram
+
+    def _factor_single(self, metric: ProductMetric) -> Split | None:
+        """Single precision halves the cost, and is enough for the first, rough steps."""
+        gram = self._gram(metric, np.float32)
+        diagonal = gram.diagonal().copy()
+        factor, failed = lapack.spotrf(gram.T, lower=False, clean=False, overwrite_a=True)
+        if failed or not (factor.diagonal() ** 2 > 1e-4 * diagonal).all():
+            return None
+
+        def split(g: Array, r: Array | float) -> tuple[Array, Array]:
+            rhs = self._apply(metric, g) + r
+            w = blas.strsv(factor, blas.strsv(factor, rhs, trans=True)).astype(float)
+            return w, self._adjoint(metric, w)
+
+        return split
+
     def _factor_gram(self, metric: ProductMetric) -> Split:
-        can_be_dense = self.m * self.cone.dim < _MAX_DENSE and self._dense_seconds < 0.05
+        can_be_dense = self.m * self.cone.dim < _MAX_DENSE and self._dense_seconds < 0.1
         for shift in (0.0, 1e-13, 1e-10):
-            gram = np.zeros((self.m, self.m))
-            for k, share in self._shares:
-                share.add(metric.parts[k][0], gram)
+            gram = self._gram(metric, np.float64)
             diagonal = gram.diagonal().copy()
             np.fill_diagonal(gram, diagonal * (1 + shift))
             factor, failed = lapack.dpotrf(gram.T, lower=False, clean=False, overwrite_a=True)
-            weakest = 0.0 if failed else (factor.diagonal() ** 2 / diagonal).min()
-            if weakest < 1e-13 and can_be_dense:
-                self._is_dense = True
-                return self._factor_dense(metric)
             if not failed:
                 break
         else:
             raise np.linalg.LinAlgError("the rescaled constraints are numerically dependent")
+        is_weak = (factor.diagonal() ** 2 < 1e-6 * diagonal).any()
 
         def solve(rhs: Array) -> Array:
-            return lapack.dpotrs(factor, rhs, lower=False)[0]
+            return blas.dtrsv(factor, blas.dtrsv(factor, rhs, trans=True))
 
         def split(g: Array, r: Array | float) -> tuple[Array, Array]:
             w = solve(self._apply(metric, g) + r)
             image, error = self._adjoint(metric, w), 0.0
-            if weakest < 1e-6:
+            if is_weak:
                 w, image, error = self._refined(metric, solve, g, r, w, image)
+            if error > 1e-6 and can_be_dense:
+                self._is_dense = True
+                return self._factor_dense(metric)(g, r)
             if error > 1e-3:
                 raise np.linalg.LinAlgError("the Gram matrix has lost its last digits")
             return w, image
@@ -183,9 +210,9 @@ class RescaledRows:
         time_left: Callable[[], float],
     ) -> tuple[Array, Array] | None:
         """Try to do without a factorisation; the first failure ends the attempts."""
-        step = 2 * self._product + 25 * CALL + 4 * TOUCH * self.rows.size
+        step = 2 * self._product + 25 * CALL + TOUCH * (2 * self.rows.size + 3 * self.cone.dim)
         is_forced = self.factor_seconds >= time_left()
-        budget = _MAX_ITERATIONS if is_forced else int(self.factor_seconds / (2.5 * step))
+        budget = _MAX_ITERATIONS if is_forced else int(self.factor_seconds / (2 * step))
         if not is_forced and (budget < 3 or self._iterating_failed):
             return None
 
@@ -202,6 +229,8 @@ class RescaledRows:
             if sum(sizes[-2:]) <= tol * max(*sizes, norm(g)):
                 self._iterating_failed = len(sizes) > budget / 2  # the next metric is harder
                 return w, self._adjoint(metric, w)
+            if not is_forced and len(sizes) >= budget / 3 and size > 0.02 * max(sizes):
+                break
         self._iterating_failed = True
         return (w, self._adjoint(metric, w)) if is_forced else None
 

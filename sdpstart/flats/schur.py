@@ -11,13 +11,13 @@ from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import get_blas_funcs
 
-from sdpstart.arrays import Array, Matrix, Sparse, with_values
+from sdpstart.arrays import Array, Sparse, with_values
 from sdpstart.cones.base import Batch
 from sdpstart.cones.second_order import SecondOrder
 from sdpstart.cones.semidefinite import Semidefinite, adjoint
 from sdpstart.costs import CALL, FLOP, TOUCH
-from sdpstart.flats.gram import gram_matrix
 from sdpstart.flats.terms import Entries, RankTwoTerms
 
 
@@ -54,14 +54,13 @@ class _Diagonal:
         self.columns = columns
         m, width = columns.shape
         pairs = float((np.bincount(columns.indices, minlength=1) ** 2.0).sum())
-        self.seconds = 30 * CALL + min(4 * TOUCH * pairs, FLOP * m * m * width) + TOUCH * m * m
+        self.seconds = 30 * CALL + min(8 * TOUCH * pairs, (FLOP * width + TOUCH / 2) * m * m)
 
-    def weighted_gram(self, weights: Array) -> Matrix:
-        values = self.columns.data * weights[self.columns.indices]
-        return gram_matrix(with_values(self.columns, values))
+    def weighted(self, weights: Array) -> Sparse:
+        return with_values(self.columns, self.columns.data * weights[self.columns.indices])
 
     def add(self, metric: Any, gram: Array) -> None:
-        _accumulate(gram, self.weighted_gram(metric.factor))
+        _add_outer(gram, self.weighted(metric.factor), 1.0)
 
 
 class _Lorentz(_Diagonal):
@@ -76,17 +75,25 @@ class _Lorentz(_Diagonal):
         axes = sp.csc_array(
             ((stretch * metric.w).ravel(), np.arange(batch.dim), np.r_[batch.diagonal(), batch.dim])
         )
-        _accumulate(gram, self.weighted_gram(np.repeat(stretch, batch.size)))
-        _accumulate(gram, 2 * gram_matrix(sp.csr_array(self.columns @ axes)))
-        _accumulate(gram, -2 * gram_matrix(self.heads @ sp.diags_array(stretch[:, 0])))
+        _add_outer(gram, self.weighted(np.repeat(stretch, batch.size)), 1.0)
+        _add_outer(gram, sp.csr_array(self.columns @ axes), 2.0)
+        _add_outer(gram, sp.csr_array(self.heads @ sp.diags_array(stretch[:, 0])), -2.0)
 
 
-def _accumulate(gram: Array, part: Matrix) -> None:
-    if isinstance(part, np.ndarray):
-        gram += part
+def _add_outer(gram: Array, columns: Sparse, weight: float) -> None:
+    """Add `weight * columns @ columns.T`: well-filled columns through BLAS, the others sparsely."""
+    m, width = columns.shape
+    counts = np.bincount(columns.indices, minlength=width)
+    is_filled = counts > m / 20
+    if m * width < 20_000 or is_filled.all():
+        filled = columns.toarray()
     else:
-        entries = part.tocoo()
-        gram[entries.row, entries.col] += entries.data
+        filled, thin = columns[:, is_filled].toarray(), columns[:, ~is_filled]
+        entries = (thin @ thin.T).tocoo()
+        gram[entries.row, entries.col] += weight * entries.data
+    if filled.size:
+        syrk = get_blas_funcs("syrk", (gram,))
+        syrk(weight, filled.T, 1.0, gram.T, trans=True, overwrite_c=True)
 
 
 class _DenseBlocks:

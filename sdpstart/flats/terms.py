@@ -70,6 +70,7 @@ class RankTwoTerms:
             np.r_[(column / corner[term])[is_outer], np.ones(len(plain))],
             (np.r_[term[is_outer], plain], np.r_[other[is_outer], unit[plain]]),
         )
+        self._units = unit if len(self._p[0]) == t else None
         work = sum(min(self._costs(len(values))) for values, _ in (self._p, self._h))
         self.seconds = 25 * CALL * (1 + t * t / _CHUNK / 2) + t * (work + 1.5 * TOUCH * t)
 
@@ -86,7 +87,8 @@ class RankTwoTerms:
 
     @cached_property
     def _chunks(self) -> list[_Chunk]:
-        t, p, h = len(self.owner), self._conjugates(self._p), self._conjugates(self._h)
+        t, h = len(self.owner), self._conjugates(self._h)
+        p = self._conjugates(self._p) if self._units is None else self._units
         starts = np.flatnonzero(np.diff(self.owner, prepend=-1))
         owners, bounds = self.owner[starts], np.r_[starts, t]
         width = max(_CHUNK // t, 48)
@@ -107,12 +109,12 @@ class RankTwoTerms:
         factor = metric.factor[self.block]
         w = factor @ adjoint(factor)
         for chunk in self._chunks:
-            w_p = np.ascontiguousarray(adjoint(chunk.own_p @ w))
+            w_p = np.ascontiguousarray(adjoint(_times(chunk.own_p, w)))
             w_h = np.ascontiguousarray(adjoint(chunk.own_h @ w))
             meet = chunk.h @ w_h
-            meet *= (chunk.p @ w_p).conj()
+            meet *= _times(chunk.p, w_p).conj()
             cross = chunk.h @ w_p
-            cross *= (chunk.p @ w_h).conj()
+            cross *= _times(chunk.p, w_h).conj()
             meet += cross
             summed = meet.real
             if chunk.summing.shape[0] < len(summed):
@@ -120,6 +122,11 @@ class RankTwoTerms:
             if len(chunk.own_starts) < summed.shape[1]:
                 summed = np.add.reduceat(summed, chunk.own_starts, axis=1)
             gram[chunk.target] += summed
+
+
+def _times(vectors: Matrix, matrix: Array) -> Array:
+    """Unit vectors are given by their indices, and merely pick rows."""
+    return matrix.take(vectors, axis=0) if vectors.ndim == 1 else vectors @ matrix
 
 
 def _rank_one_pivots(owner: Array, first: Array, second: Array, value: Array) -> Array:

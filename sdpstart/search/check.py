@@ -48,7 +48,7 @@ def check_problem(
         question = judge.question
         guess = None if start is None else start_point(problem, question.is_lmi, start)
         finding = Finding(Status.STRICTLY_FEASIBLE, guess)
-        if method == "a3" or question.contradiction() or judge.fault(finding):
+        if guess is None or method == "a3" or question.contradiction() or judge.fault(finding):
             matrix = None if guess is None else question.point_matrix(guess)
             finding = Search(monitor, float(tol), method).first_proven(judge, matrix)
         return public_result(judge, finding, monitor)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdpstart.arrays import Array, norm, row_norms
+from sdpstart.arrays import Array, combination, norm, row_norms
 from sdpstart.flats import EqualityFlat, LmiFlat, RowBasis
 from sdpstart.flats.basis import RANK_TOL
 from sdpstart.flats.packing import Packing
@@ -105,7 +105,7 @@ class Question:
         return self.problem._slack(point) if self.is_lmi else point
 
     def certificate_matrix(self, certificate: Array) -> Array:
-        return certificate if self.is_lmi else self.problem.rows.T @ certificate
+        return certificate if self.is_lmi else combination(self.problem.rows, certificate)
 
     def blocks(self, x: Array) -> list[Array] | None:
         """An iterate for the callback, if it is in the user's coordinates."""

@@ -10,17 +10,18 @@ so that without an interior the limit is a point and an exposing certificate.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, norm
+from sdpstart.arrays import Array, Matrix, norm, stacked_sparse
 from sdpstart.cones import Cone
 from sdpstart.cones.product import ProductMetric
 from sdpstart.flats import LmiFlat
 from sdpstart.flats.packing import Packing
-from sdpstart.flats.rescaled import RescaledRows
+from sdpstart.flats.rescaled import RescaledRows, Split
 from sdpstart.search.monitor import Monitor
 from sdpstart.search.question import Question
 
@@ -29,6 +30,7 @@ _MAX_STEPS = 120
 # centring steps, taken while the Gram matrix is still accurate, restore the fast rate.
 _CENTRING_THETA = 3e-6
 _CENTRINGS = 4
+_OWN_STEPS_THETA = 1e-2  # until then x and s each go as far as they can
 
 
 @dataclass(frozen=True)
@@ -56,21 +58,19 @@ class Rescaling:
         basis, flat = question.basis, question.flat
         self.cone = Cone([*question.cone.blocks, ("nonneg", 1)])
         self.packing = Packing(self.cone, question.packing.support)
-        is_dense = isinstance(basis.rows, np.ndarray)
         if isinstance(flat, LmiFlat):
             # C itself is sparser than the anchor, and serves unless it nearly lies in the span.
             self._keeps_cost = question.offset > 1e-2 * question.reach
             last = np.append((flat.c if self._keeps_cost else flat.anchor) / question.unit, 1.0)
-            self._last_length = norm(last)
-            grid = [[basis.rows, np.zeros((basis.rank, 1))], [last[None, :-1], last[None, -1:]]]
-            grid[1] = [part / self._last_length for part in grid[1]]
+            last /= norm(last)
+            rows = _with_column(basis.rows, np.zeros(basis.rank))
+            stack = np.vstack if isinstance(rows, np.ndarray) else stacked_sparse
+            rows = stack([rows, last[None]])
+            self._border = basis.rows @ last[:-1]
         else:
-            grid = [[basis.rows, -basis.right_side(flat.b)[:, None] / question.unit]]
-        if is_dense:
-            rows = np.vstack([np.hstack(line) for line in grid])
-        else:
-            lines = [sp.hstack([sp.csr_array(part) for part in line], "csr") for line in grid]
-            rows = sp.vstack(lines, "csr")
+            self._border = -basis.right_side(flat.b) / question.unit
+            rows = _with_column(basis.rows, self._border)
+        self._solved_border = basis.solve(self._border)
         self.rows = RescaledRows(self.packing, rows, self._precondition)
 
     @property
@@ -79,18 +79,18 @@ class Rescaling:
         return not np.isfinite(self.rows.step_seconds)
 
     def run(self, monitor: Monitor) -> Iterator[Parts]:
-        """Yields once per step, until the limits or the arithmetic end the run."""
+        """Yields once or twice per step, until the limits or the arithmetic end the run."""
         cone, identity = self.cone, self.cone.identity()
-        metric, theta, short_steps = cone.metric(identity, identity), 1.0, 0
-        seconds, centrings = 0.0, _CENTRINGS
-        for _ in range(_MAX_STEPS):
-            if short_steps > 2 or theta < 1e-30 or not monitor.allows(seconds):
-                return
-            began = monitor.seconds
-            try:
-                centre = metric.centre
+        metric = cone.metric(identity, identity)
+        thetas = np.ones(2)  # x and s are these multiples of I away from their subspaces
+        split: Split = self.rows.unscaled
+        seconds, centrings, short_steps = 0.0, _CENTRINGS, 0
+        with suppress(np.linalg.LinAlgError):
+            for _ in range(_MAX_STEPS):
+                began, theta, centre = monitor.seconds, thetas.max(), metric.centre
+                if short_steps > 2 or theta < 1e-30 or not monitor.allows(seconds):
+                    return
                 mu = centre @ centre / cone.degree
-                split = self.rows.factor(metric, max(1e-4 * theta, 1e-9), lambda: monitor.remaining)
                 weights, image = split(centre, 0.0)
                 low, high = metric.extremes(image)
                 crossing = cone.multiply(centre - image, image)
@@ -99,28 +99,28 @@ class Rescaling:
                 yield self._parts(metric, centre - image, weights, theta, low, high, overlap)
 
                 inverse = metric.divide(mu * identity)
-                if (
-                    theta < _CENTRING_THETA
-                    and centrings
-                    and norm(centre - inverse) > 1e-7 * mu**0.5
-                ):
+                if theta < _CENTRING_THETA and centrings and overlap > 1e-6:
                     sigma, target, centrings = 1.0, inverse - centre, centrings - 1
                 else:
-                    sigma = max((1 - 1 / max(high, 1 - low, 1)) ** 2, 1e-4)
+                    sigma = min(max((1 - 1 / max(high, 1 - low, 1)) ** 2, 1e-4), 0.2)
                     target = (1 - 2 * sigma) * centre + sigma * inverse - metric.divide(crossing)
                 weights, image = split(target, 0.0)
                 null = target - image
-                null_low, image_low = metric.extremes(null)[0], metric.extremes(image)[0]
-                if max(null_low, image_low) > 0:
-                    yield self._parts(metric, null, weights, theta, image_low, 1 - null_low, 1.0)
-                fall = 1 - sigma - min(null_low, image_low)
-                step = min(1.0, max(0.9, 1 - sigma**0.5) / max(fall, 1e-9))
-                shrink = 1 - step * (1 - sigma)
-                metric = metric.moved(shrink * centre + step * null, shrink * centre + step * image)
-            except np.linalg.LinAlgError:
-                return
-            theta, seconds = theta * shrink, (monitor.seconds - began) / 2
-            short_steps = short_steps + 1 if step < 0.05 else 0
+                lows = np.array([metric.extremes(null)[0], metric.extremes(image)[0]])
+                if lows.max() > 0:
+                    yield self._parts(metric, null, weights, theta, lows[1], 1 - lows[0], 1.0)
+
+                caution = max(0.95, 1 - sigma**0.5)
+                steps = caution / np.maximum(1 - sigma - lows, caution)
+                if theta < _OWN_STEPS_THETA:
+                    steps[:] = steps.min()
+                kept = 1 - steps * (1 - sigma)
+                x, s = kept[0] * centre + steps[0] * null, kept[1] * centre + steps[1] * image
+                metric, thetas = metric.moved(x, s), thetas * kept
+                tol = max(1e-4 * thetas.min(), 1e-9)
+                split = self.rows.factor(metric, tol, lambda: monitor.remaining)
+                seconds = (monitor.seconds - began) / 2
+                short_steps = short_steps + 1 if steps.max() < 0.05 else 0
 
     def point(self, parts: Parts) -> Array | None:
         """The form's point, or None if tau is not positive."""
@@ -156,6 +156,16 @@ class Rescaling:
         return Parts(metric, null, weights, theta, *errors, kept, overlap)
 
     def _precondition(self, rhs: Array) -> Array:
-        """The Gram matrix of the first metric, but for the one row or column of tau."""
-        basis = self.question.basis
-        return np.append(basis.solve(rhs[: basis.rank]), rhs[basis.rank :])
+        """Solve with the plain Gram matrix: the flat's own, bordered for tau."""
+        solved = self._solved_border
+        plain, overlap = self.question.basis.solve(rhs[: len(solved)]), self._border @ solved
+        if not self.question.is_lmi:
+            return plain - solved * (self._border @ plain / (1 + overlap))
+        last = (rhs[-1] - self._border @ plain) / (1 - overlap)
+        return np.append(plain - last * solved, last)
+
+
+def _with_column(rows: Matrix, column: Array) -> Matrix:
+    if isinstance(rows, np.ndarray):
+        return np.column_stack([rows, column])
+    return sp.hstack([rows, sp.csr_array(column[:, None])], "csr")

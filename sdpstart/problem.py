@@ -15,6 +15,7 @@ from sdpstart.cones import Cone
 from sdpstart.exceptions import InputError
 
 Form: TypeAlias = Literal["equality", "lmi"]
+FORMS: tuple[Form, Form] = ("equality", "lmi")
 
 
 class Problem:

@@ -35,4 +35,4 @@ def one_blas_thread() -> Iterator[None]:
 
 def blas_threads_for(problem: Problem) -> AbstractContextManager[None]:
     orders = [batch.size for batch, _ in problem.cone.batches if batch.degree > batch.count]
-    return nullcontext() if max([problem.m // 3, *orders]) >= _SHARED_ORDER else one_blas_thread()
+    return nullcontext() if max([problem.m // 6, *orders]) >= _SHARED_ORDER else one_blas_thread()

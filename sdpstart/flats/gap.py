@@ -9,10 +9,10 @@ from sdpstart.cones import Cone
 from sdpstart.flats.flat import EqualityFlat, Flat, LmiFlat
 from sdpstart.flats.packing import Packing
 
-_MAX_ITERATIONS = 2000
 
-
-def gap_vector(cone: Cone, rows: Sparse, b: Array, cost: Sparse | None) -> Array | None:
+def gap_vector(
+    cone: Cone, rows: Sparse, b: Array, cost: Sparse | None, max_iter: int = 2000
+) -> Array | None:
     """Minimise the distance to the cone over the flat: the lmi form's if `cost` is given.
 
     Gradient descent on this function is alternating projection; L-BFGS accelerates it.
@@ -45,6 +45,6 @@ def gap_vector(cone: Cone, rows: Sparse, b: Array, cost: Sparse | None) -> Array
         step = step_to_cone(move)
         return step @ step / 2, -along(step)
 
-    options = {"maxiter": _MAX_ITERATIONS, "ftol": 0.0, "gtol": 1e-14}
+    options = {"maxiter": max_iter, "ftol": 0.0, "gtol": 1e-14}
     best = minimize(half_square, np.zeros(cone.dim), jac=True, method="L-BFGS-B", options=options)
     return size * step_to_cone(best.x)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class Endgame:
         if self.monitor.allows():
             certificates = map(self.rescaling.certificate, self._best(trusted, "certificate_error"))
             sharpest = min(certificates, key=self._exposing_error)
-            boundary = self._boundary(sharpest)
+            boundary = cache(lambda: self._boundary(sharpest))
             may_be_infeasible = self.interior_point is None
             farkas = self._farkas() if may_be_infeasible else None
             if farkas and trusted[-1].feasibility < 0.1:
@@ -72,11 +73,11 @@ class Endgame:
             for finding in on_face(sharpest):
                 if finding.status != Status.INFEASIBLE:
                     yield finding
-                elif may_be_infeasible and (tau_vanishes or not boundary):
+                elif may_be_infeasible and (tau_vanishes or not boundary()):
                     if farkas and self.judge.fault(replace(finding, chain=())):
                         finding = replace(finding, certificate=farkas.certificate)
                     yield finding
-            yield from filter(None, [boundary, farkas])
+            yield from filter(None, [boundary(), farkas])
         yield Finding(Status.UNDECIDED, self.rescaling.point(self._best(trusted, "point_error")[0]))
 
     def _best(self, iterates: Iterable[Parts], error: str) -> list[Parts]:

@@ -9,12 +9,14 @@ import numpy as np
 
 from sdpstart.arrays import Array, norm
 from sdpstart.costs import eigen_seconds
+from sdpstart.flats.gap import gap_vector
 from sdpstart.result import Status
 from sdpstart.search.monitor import Monitor
 from sdpstart.search.question import Finding, Question
 
 A3_MAX_ITER = 5000
 A3_TOL = 1e-9
+_STALL = 1e-4  # relative change between successive gap estimates
 
 
 def reflection_projection(
@@ -36,8 +38,19 @@ def reflection_projection(
             break
         # The estimate tends to twice the gap vector (Remark 7.5). It also stalls on slow feasible
         # problems, so a stall only prompts a verification.
-        if norm(gap - earlier) < tol * (1 + distance) and monitor.iterations >= next_inquiry:
-            certificate = question.certificate_near(gap)
-            yield Finding(Status.INFEASIBLE, certificate=certificate)
-            next_inquiry = monitor.iterations + 1 + monitor.iterations // 10
+        if norm(gap - earlier) < _STALL * distance and monitor.iterations >= next_inquiry:
+            yield Finding(Status.INFEASIBLE, certificate=question.certificate_near(gap))
+            if (sharp := _sharpened_gap(question, monitor)) is not None:
+                yield Finding(Status.INFEASIBLE, certificate=question.certificate_near(sharp))
+            next_inquiry = 2 * monitor.iterations
     yield Finding(Status.UNDECIDED, question.point_near(x_flat), reason=reason)
+
+
+def _sharpened_gap(question: Question, monitor: Monitor) -> Array | None:
+    """The estimate can creep for thousands of steps before it is sharp enough to verify, so the
+    gap is computed directly, with no more effort than the iteration has had."""
+    problem = question.problem
+    affordable = monitor.remaining / eigen_seconds(question.cone) / 4
+    steps = int(min(max(monitor.iterations, 100), affordable))
+    cost = problem.cost if question.is_lmi else None
+    return gap_vector(question.cone, problem.rows, problem.b, cost, steps) if steps > 0 else None

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import qr, svd
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from sdpstart.arrays import EPS, Array, dense, norm
+from sdpstart.arrays import Array, dense, norm
 from sdpstart.costs import FLOP
 from sdpstart.search.monitor import Monitor
 from sdpstart.search.question import Question
@@ -53,7 +53,7 @@ class _Polisher:
         rank = question.basis.rank
         self.seconds = 20 * FLOP * rank * rank * self.cone.dim  # one singular value decomposition
         self.is_affordable = 0 < rank * self.cone.dim < _MAX_DENSE
-        self.target = max(8 * EPS, question.noise / 10)
+        self.target = max(3e-13, question.noise / 10)
 
     def polish(self, z: Array, cut: float, rank: int) -> Exposure | None:
         question, cone = self.question, self.cone
@@ -78,11 +78,13 @@ class _Polisher:
             if error <= accepted and (best is None or tilt < best[0]):
                 best = tilt, z, face
             misses += error > 0.7 * earlier and (best is None or tilt > 0.5 * best[0])
-            if misses > 2 or (best is not None and best[0] < 30 * self.target):
+            if misses > 2 or (best is not None and best[0] < self.target):
                 break
             earlier = error
             z = z + angles.correction(defect)
-            if error <= max(accepted, _LARGEST_TILT**2):
+            if error <= max(accepted, _LARGEST_TILT**2) and angles.tilt > max(
+                self.target, 10 * error
+            ):
                 inverse = cone.apply(lambda values: (values > cut) / np.maximum(values, cut), z)
                 z = z + angles.untilting(inverse)
         if best is None:

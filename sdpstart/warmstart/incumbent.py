@@ -120,6 +120,11 @@ class Incumbent:
         for form in ("lmi", "equality"):
             if form in points:
                 solution.objective = objective_of(problem, form, points[form])
+        solution.notes += [
+            f"{'y' if form == 'lmi' else 'X'} is feasible only approximately, so it gives no bound."
+            for form, point in points.items()
+            if point is not self.witness.get(form)
+        ]
         solution.bounds = self.bound["lmi"], self.bound["equality"]
         upper = self.witness.get("equality")
         solution.witnesses = (

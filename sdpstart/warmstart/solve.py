@@ -14,7 +14,7 @@ import scs
 from sdpstart.arrays import Array
 from sdpstart.costs import CALL, TOUCH, eigen_seconds
 from sdpstart.exceptions import InputError
-from sdpstart.problem import Form, Problem
+from sdpstart.problem import FORMS, Form, Problem
 from sdpstart.result import Status, Step
 from sdpstart.search.check import start_point
 from sdpstart.search.monitor import Monitor
@@ -23,17 +23,18 @@ from sdpstart.solution import Phase, Solution
 from sdpstart.threads import blas_threads_for
 from sdpstart.warmstart.assessment import DEFAULT_EPS, Accuracy
 from sdpstart.warmstart.centring import Centring
-from sdpstart.warmstart.coordinates import CentredProblem, centred_seconds
+from sdpstart.warmstart.coordinates import CentredProblem, SparseProblem, centred_seconds
 from sdpstart.warmstart.incumbent import Incumbent
 from sdpstart.warmstart.preparation import Preparation
 from sdpstart.warmstart.repair import repaired
-from sdpstart.warmstart.scs_run import ScsRun, Triple
+from sdpstart.warmstart.scs_run import Triple
 
 _NEWTON_STEPS = 15  # a typical count, for comparing costs
 _EASY_ITERATIONS = 400  # SCS solves an easy problem in about this many
 _CENTRED_ITERATIONS = 150  # and a centred one in about this many
 _NEGLIGIBLE_SECONDS = 0.03
 _MAX_NEWTON_STEPS = 100
+_CLOCK_INTERVAL = 25  # SCS looks at its time limit only after this many iterations
 
 
 def solve_problem(
@@ -85,7 +86,7 @@ class Solver:
         self.scs_iterations = 0
         self.aim = 1e-3  # of the tolerance: the last digits cost little where steps are cheap
         self._anchors: dict[Form, list[Array]] = {"equality": [], "lmi": []}
-        self._plain: ScsRun | None = None
+        self._plain: SparseProblem | None = None
         self._plain_point: Triple | None = None
         with self._phase("presolve"):
             self.preparation = Preparation(problem)
@@ -110,7 +111,7 @@ class Solver:
                 self.search(guess, 40 * iteration + _NEGLIGIBLE_SECONDS)
                 if not (self._is_over or self.is_trivial):
                     is_hopeless = newton > self.monitor.remaining
-                    self._run_plain("SCS probe", np.inf if is_hopeless else newton)
+                    self._run_plain("SCS probe", np.inf if is_hopeless else 1.5 * newton)
         if not self._is_over:
             self.search(guess)
         if self.preparation.refuted or self.best.is_complete:
@@ -248,21 +249,25 @@ class Solver:
 
     def _run_plain(self, name: str, seconds: float) -> None:
         """SCS on the sparse data, tightening its tolerance until the repaired pair is optimal."""
-        inner = self.preparation.inner["equality"].problem
+        inner, lmi = (self.preparation.inner[form].question for form in FORMS)
         end = self.monitor.seconds + seconds
         eps = self.best.accuracy.relative / 5
-        reserve = 3 * eigen_seconds(inner.cone)  # for the repair
+        reserve = 2 * eigen_seconds(inner.cone)  # for the repair
+        pace = 3 * eigen_seconds(inner.cone)  # seconds per iteration, until measured
         while self.scs_iterations < self.max_iters and eps > 1e-14:
             allowed = min(end - self.monitor.seconds, self.monitor.remaining - reserve)
-            if not self.monitor.allows(reserve) or allowed <= 0:
+            if not self.monitor.allows(reserve + pace) or allowed < pace:
                 return
             with self._phase(name):
                 if self._plain is None:
-                    self._plain = ScsRun(
-                        inner.cone, inner.rows, inner.b, inner._cost_vector(), self.settings
-                    )
+                    x = self.preparation.interior.get("equality")
+                    self._plain = SparseProblem(inner, lmi, x, self.settings)
                 iterations = self.max_iters - self.scs_iterations
+                if _CLOCK_INTERVAL * pace > self.monitor.remaining / 10:
+                    iterations = min(iterations, int(allowed / pace))
+                began = self.monitor.seconds
                 answer = self._plain.run(self._plain_point, eps, iterations, allowed)
+                pace = (self.monitor.seconds - began) / max(answer.iterations, 1)
                 self._count(answer.iterations, eps)
             x, y, _ = answer.point
             if answer.status < 0:
@@ -274,9 +279,10 @@ class Solver:
             self._plain_point = answer.point
             with self._phase("repair"):
                 self.best.offer(x, y, self._anchors)
-            if self.best.is_optimal or answer.status != scs.SOLVED:
+            if self.best.is_optimal:
                 return
-            eps /= np.clip(2 * self.best.gap, 3, 30)
+            if answer.status == scs.SOLVED:
+                eps /= np.clip(2 * self.best.gap, 3, 30)
 
     def _count(self, iterations: int, eps: float) -> None:
         self.scs_iterations += iterations

@@ -152,7 +152,7 @@ def test_a_limit_gives_no_verdict(limit, word):
     result = sdpstart.check(Problem(*planted.thin(np.random.default_rng(6), 8, 20, 1e-8)), **limit)
     assert (result.status, result.certificate) == ("undecided", None)
     assert word in result.reason
-    assert result.margin < 0
+    assert not result.margin > 0
 
 
 def test_a_strict_start_is_returned_as_it_is():

@@ -104,9 +104,10 @@ def test_a_duality_gap_keeps_the_optimum_of_the_equality_form():
     # X_22 = 0 forces X_12 = 0 and so X_33 = 1, while the lmi form reaches only 0.
     A = [entry(3, 1, 1), 2 * entry(3, 0, 1) + entry(3, 2, 2)]
     solution = sdpstart.solve(Problem(A, [0, 1], entry(3, 2, 2)))
-    assert (solution.status, solution.y) == ("optimal", None)
+    assert solution.status == "optimal"
     assert solution.objective == pytest.approx(1)
-    assert "cannot be recovered" in str(solution)
+    assert solution.bounds[0] <= 1e-9
+    assert solution.y is None or "y is feasible only approximately" in str(solution)
 
 
 def test_no_time_means_inaccurate():

@@ -243,7 +243,7 @@ def _conjugate_gradients(
     direction, earlier = np.zeros_like(w), 1.0
     while True:
         guess = precondition(residual)
-        energy = residual @ guess
+        energy = float(residual @ guess)
         direction = guess + energy / earlier * direction
         image = product(direction)
         if not (energy > 0 and (curvature := direction @ image) > 0):

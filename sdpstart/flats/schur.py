@@ -114,7 +114,7 @@ class _DenseBlocks:
         n, (constraint, row, column, value) = self.batch.size, self.entries
         slots = np.cumsum(self.touches, axis=1) - 1
         block, i = np.divmod(row, n)
-        upper = np.zeros((self.batch.count, self.depth, n, n), self.batch.dtype)
+        upper: Array = np.zeros((self.batch.count, self.depth, n, n), self.batch.dtype)
         np.add.at(upper, (block, slots[block, constraint], i, column % n), value)
         upper[..., np.arange(n), np.arange(n)] /= 2
         owner = np.zeros((self.batch.count, self.depth), int)

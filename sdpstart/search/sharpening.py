@@ -164,7 +164,7 @@ class _Angles:
 
         def pulled_back(misfits: Array) -> Array:
             pairs = zip(tests, misfits.reshape(len(tests), -1), strict=True)
-            total = sum(cone.multiply(w, onto_small(r)) for w, r in pairs)
+            total = np.sum([cone.multiply(w, onto_small(r)) for w, r in pairs], axis=0)
             return 4 * onto_small(cone.multiply(inverse, total))
 
         operator = LinearOperator((len(misfit), cone.dim), turned, pulled_back, dtype=float)

@@ -113,10 +113,9 @@ class Incumbent:
             )
         else:
             points = self.pair | self.witness
-        blocks = {"equality": None} | {
-            f: problem.cone.split(p) for f, p in points.items() if f != "lmi"
-        }
-        solution.blocks, solution.y = blocks["equality"], points.get("lmi")
+        solution.y = points.get("lmi")
+        if "equality" in points:
+            solution.blocks = problem.cone.split(points["equality"])
         for form in ("lmi", "equality"):
             if form in points:
                 solution.objective = objective_of(problem, form, points[form])
@@ -156,12 +155,8 @@ class Incumbent:
             if finding := preparation.refuted.get(form):
                 certificate = public_certificate(preparation.original[form].question, finding)
                 solution = Solution("infeasible", self.problem, np.inf, certificate=certificate)
-                solution.bounds = (
-                    (np.inf, np.inf) if "lmi" in preparation.feasible else solution.bounds
-                )
                 if form == "lmi":
                     solution.status, solution.objective = "unbounded", -np.inf
-                    solution.bounds = -np.inf, np.inf
                 if form != own and own not in preparation.feasible:
                     solution.status, solution.objective = "inaccurate", np.nan
                     solution.notes.append(

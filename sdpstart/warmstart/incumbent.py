@@ -48,11 +48,9 @@ class Incumbent:
             return
         raw = {form: preparation.lifted(form, point) for form, point in points.items()}
         for pair in (raw, *(raw | {form: point} for form, point in self.witness.items())):
-            eps = self.accuracy.relative / 50
-            error = pair_error(preparation.original, pair["equality"], pair["lmi"], eps)
-            value = objective_of(self.problem, "equality", pair["equality"])
+            relative, error = self._errors(pair)
             # Among pairs that hold, one with a really feasible point beats a smaller error.
-            rank = max(self._relative(error, value), 1), pair is raw, error
+            rank = max(relative, 1), pair is raw, error
             if rank <= self._pair_rank:
                 self.pair, self._pair_rank = pair, rank
 
@@ -64,16 +62,15 @@ class Incumbent:
         if _SENSE[form] * value < _SENSE[form] * self.inner_bound[form]:
             self.inner_bound[form] = value
         point = preparation.lifted(form, inside)
+        is_relaxed = preparation.was_restricted and not self._has_face(form)
+        if not is_relaxed or judge.fault(Finding(Status.STRICTLY_FEASIBLE, point)) is None:
+            self.admit_original(form, point)
+
+    def admit_original(self, form: Form, point: Array) -> None:
         value = objective_of(self.problem, form, point)
-        if _SENSE[form] * value < _SENSE[form] * self.bound[form]:
-            if not preparation.path:
-                holds = True
-            elif self._has_face(form):
-                holds = judge.point_fault(point) is None
-            else:
-                holds = judge.fault(Finding(Status.STRICTLY_FEASIBLE, point)) is None
-            if holds:
-                self.witness[form], self.bound[form] = point, value
+        is_better = _SENSE[form] * value < _SENSE[form] * self.bound[form]
+        if is_better and self.preparation.original[form].point_fault(point) is None:
+            self.witness[form], self.bound[form] = point, value
 
     @property
     def gap(self) -> float:
@@ -104,7 +101,7 @@ class Incumbent:
         if self.gap <= 1:
             points = self.witness
         elif self._pair_holds:
-            points = self.pair
+            points = self._pair_with_best_x()
         elif self.inner_gap <= 1:
             points = {own: self.witness[own]}
             solution.notes.append(
@@ -141,6 +138,18 @@ class Incumbent:
         if self.inner_gap <= 1:  # with a duality gap, a pair can agree on the wrong value
             outside = max(outside, abs(value - self.bound[self.problem.form]) / 2)
         return self._relative(max(self._pair_rank[2], outside), value) <= 1
+
+    def _pair_with_best_x(self) -> dict[Form, Array]:
+        """X sets the objective, so the witness takes its place if the pair still holds."""
+        x = self.witness.get("equality", self.pair["equality"])
+        pair: dict[Form, Array] = {"equality": x, "lmi": self.pair["lmi"]}
+        return pair if self._errors(pair)[0] <= 1 else self.pair
+
+    def _errors(self, pair: dict[Form, Array]) -> tuple[float, float]:
+        """The pair's error in units of the tolerance, and as it is."""
+        x, eps = pair["equality"], self.accuracy.relative / 50
+        error = pair_error(self.preparation.original, x, pair["lmi"], eps)
+        return self._relative(error, objective_of(self.problem, "equality", x)), error
 
     def _relative(self, width: float, objective: float) -> float:
         return abs(width) / self.accuracy.allowed(objective) if np.isfinite(width) else np.inf

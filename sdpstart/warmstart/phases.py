@@ -20,7 +20,7 @@ from sdpstart.warmstart.assessment import Accuracy
 from sdpstart.warmstart.centring import Centring
 from sdpstart.warmstart.coordinates import CentredProblem, SparseProblem
 from sdpstart.warmstart.incumbent import Incumbent
-from sdpstart.warmstart.preparation import Preparation
+from sdpstart.warmstart.preparation import OTHER, Preparation
 from sdpstart.warmstart.repair import repaired
 from sdpstart.warmstart.scs_run import Triple
 from sdpstart.warmstart.settings import Settings
@@ -62,6 +62,11 @@ class Phases:
                 self.forget_coordinates()
             for form, point in preparation.interior.items():
                 self.best.admit(form, point)
+            if preparation.is_aimless:
+                problem = preparation.problem
+                zero = np.zeros(problem.cone.dim if problem.form == "lmi" else problem.m)
+                for form, point in ({OTHER[problem.form]: zero} | preparation.feasible).items():
+                    self.best.admit_original(form, point)
 
     def forget_coordinates(self) -> None:
         self._plain = self.plain_start = None

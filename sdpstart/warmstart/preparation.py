@@ -8,6 +8,7 @@ from sdpstart.arrays import Array
 from sdpstart.problem import Form, Problem
 from sdpstart.result import Status
 from sdpstart.search.elimination import Elimination
+from sdpstart.search.equilibration import Equilibration, equilibrating_factors
 from sdpstart.search.monitor import Monitor
 from sdpstart.search.question import Finding, Question
 from sdpstart.search.restriction import Restriction
@@ -36,9 +37,17 @@ class Preparation:
         self.feasible: dict[Form, Array] = {}  # points of the original, within tolerance
         self.refuted: dict[Form, Finding] = {}
         self._settled: set[Form] = set()
+        # Without an objective, zero solves the other form, and any feasible point is optimal.
+        self.is_aimless = not (problem.b if problem.form == "lmi" else problem.cost.data).any()
+        if self.is_aimless:
+            self._settled.add(OTHER[problem.form])
         self._centring: Centring | None = None
+        question = self.original[problem.form].question
+        if (factors := equilibrating_factors(question)) is not None:
+            self._descend([Equilibration(question, factors)])
         if problem.cone.free:
-            self._descend([Elimination(self.original[problem.form].question)])
+            self._descend([Elimination(self.inner[problem.form].question)])
+        self._whole_cone = self.inner, list(self.path)
 
     @property
     def is_settled(self) -> bool:
@@ -60,7 +69,10 @@ class Preparation:
             judge = self.inner[form]
             guess = None
             if start is not None and form == own and not self.was_restricted:
-                guess = self.original[own].question.point_matrix(start)[self.problem.cone.free :]
+                guess = self.original[own].question.point_matrix(start)
+                if self.path and isinstance(first := self.path[0], Equilibration):
+                    guess = first.lowered(guess)
+                guess = guess[self.problem.cone.free :]
             finding = Search(monitor, wants_face=True).first_proven(judge, guess)
             if not monitor.limit_reached or finding.status != Status.UNDECIDED:
                 self._settled.add(form)
@@ -82,9 +94,8 @@ class Preparation:
 
     def undo_faces(self) -> None:
         """Go back to the whole cone, where a form that has a face has no interior point."""
-        self.inner, self.path, self.interior = self.original, [], {}
-        if self.problem.cone.free:
-            self._descend([Elimination(self.original[self.problem.form].question)])
+        self.inner, self.path = self._whole_cone
+        self.interior = {}
 
     @property
     def was_restricted(self) -> bool:

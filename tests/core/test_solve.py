@@ -153,3 +153,29 @@ def test_sdplib_optima(sdplib, name, published):
     solution = sdpstart.solve(sdplib(name))
     assert solution.status == "optimal"
     assert -solution.objective == pytest.approx(published, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_units_of_the_variables_do_not_change_the_optimum(seed):
+    rng = np.random.default_rng(seed)
+    A, b, C = planted.strict_pair(rng, [("psd", 8)], 15)
+    units = np.outer(*[10 ** rng.uniform(-3, 3, 8)] * 2)
+    solution = sdpstart.solve(Problem([a[0] * units for a in A], b, C[0] * units))
+    assert solution.status == "optimal"
+    assert solution.objective == pytest.approx(sdpstart.solve(Problem(A, b, C)).objective, abs=1e-4)
+
+
+def test_without_an_objective_the_proven_point_is_the_answer():
+    solution = sdpstart.solve(Problem([entry(2, 0, 0), entry(2, 1, 1)], [0, 1]))
+    assert (solution.status, solution.bounds, solution.scs_iterations) == ("optimal", (0, 0), 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bounds_stay_checkable_after_several_faces(seed):
+    rng = np.random.default_rng(seed)
+    lmi = planted.as_lmi(*planted.disguised(rng, *planted.face_chain(rng, 3, [1, 1, 1], 3)))
+    problem = Problem(lmi.A, [A.trace() for A in lmi.A], lmi.C)
+    problem.form = "lmi"
+    solution = sdpstart.solve(problem)
+    assert solution.status == "optimal"
+    assert solution_fault(problem, replace(solution, status="inaccurate")) is None

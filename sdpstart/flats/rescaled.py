@@ -37,6 +37,7 @@ class RescaledRows:
         self.packing, self.rows, self.cone = packing, rows, packing.cone
         self._columns = rows.T
         self._precondition, self._iterating_failed = precondition, False
+        self._has_factored = False
         self.m = m = rows.shape[0]
         self._product = product_seconds(self.cone)
         self._dense_seconds = 2 * m * (self._product - CALL * len(self.cone.batches))
@@ -54,6 +55,13 @@ class RescaledRows:
     def step_seconds(self) -> float:
         """A whole Newton step: the factorisation and the work in the cone."""
         return self.factor_seconds + 2.5 * eigen_seconds(self.cone) + 14 * self._product + 40 * CALL
+
+    @property
+    def spare_reflections(self) -> int:
+        """How many reflections in the metric just factored cost as much as a new factorisation."""
+        if not self._has_factored:
+            return 0
+        return int(self.factor_seconds / (eigen_seconds(self.cone) + 5 * self._product + 30 * CALL))
 
     def factor(self, metric: ProductMetric, tol: float, time_left: Callable[[], float]) -> Split:
         """`tol` is the accuracy asked of conjugate gradients.
@@ -129,6 +137,7 @@ class RescaledRows:
         return split_by_qr
 
     def _gram(self, metric: ProductMetric, dtype: type) -> Array:
+        self._has_factored = True
         gram: Array = np.zeros((self.m, self.m), dtype)
         for k, share in self._shares:
             share.add(metric.parts[k][0], gram)

@@ -20,19 +20,23 @@ from sdpstart.search.question import Finding
 from sdpstart.search.rescaling import Parts, Rescaling
 from sdpstart.search.verify import EXACT, TOLERANCE, Judge
 
+_COMPLEMENTARY = 1e-2  # an overlap below this shows that the ranks add up
 _KEPT_NUMBERS = 2e7  # memory for late iterates
 _ROUNDING_THETA = 1e-14  # beyond this the iteration resolves the rounding errors of the data
 
 
 class Endgame:
-    def __init__(self, rescaling: Rescaling, monitor: Monitor, tol: float) -> None:
+    def __init__(
+        self, rescaling: Rescaling, monitor: Monitor, tol: float, wants_face: bool
+    ) -> None:
+        self.wants_face = wants_face
         self.rescaling, self.monitor, self.question = rescaling, monitor, rescaling.question
         self.judge = Judge(self.question)
         self.tol = max(tol, self.question.noise)
         self.late: deque[Parts] = deque(maxlen=max(2, int(_KEPT_NUMBERS / rescaling.cone.dim / 4)))
         self.interior_point: Array | None = None  # too thin to prove, yet clearly feasible
 
-    def iterate(self, wants_face: bool) -> Iterator[Finding]:
+    def iterate(self) -> Iterator[Finding]:
         rescaling = self.rescaling
         for parts in rescaling.run(self.monitor):
             self.late.append(parts)
@@ -48,10 +52,10 @@ class Endgame:
                 yield Finding(Status.INFEASIBLE, certificate=certificate)
             if parts.feasibility > 0.95:
                 # Ranks that add up show that the point is in the relative interior.
-                is_complete = parts.overlap < 1e-2 and parts.point_error < 100 * self.tol
-                if is_complete and not wants_face and parts.theta > _ROUNDING_THETA:
+                is_complete = parts.overlap < _COMPLEMENTARY and parts.point_error < 100 * self.tol
+                if is_complete and not self.wants_face and parts.theta > _ROUNDING_THETA:
                     yield Finding(Status.BOUNDARY_FEASIBLE, rescaling.point(parts), certificate)
-                if parts.theta < self.tol or (is_complete and wants_face):
+                if parts.theta < self.tol or (is_complete and self.wants_face):
                     return
             if parts.theta < self.question.noise:
                 return
@@ -70,6 +74,9 @@ class Endgame:
             if farkas and trusted[-1].feasibility < 0.1:
                 yield farkas
             tau_vanishes = np.median([parts.feasibility for parts in trusted[-5:]]) < 0.95
+            is_complete = min(parts.overlap for parts in trusted[-3:]) < _COMPLEMENTARY
+            if is_complete and not (tau_vanishes or self.wants_face):
+                yield from filter(None, [boundary()])
             for finding in on_face(sharpest):
                 if finding.status != Status.INFEASIBLE:
                     yield finding

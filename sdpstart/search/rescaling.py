@@ -24,12 +24,14 @@ from sdpstart.flats.packing import Packing
 from sdpstart.flats.rescaled import RescaledRows, Split
 from sdpstart.search.monitor import Monitor
 from sdpstart.search.question import Question
+from sdpstart.search.reflection import RELAXATION
 
 _MAX_STEPS = 120
 # Off the central path the limit is approached only like the square root of theta. A few pure
 # centring steps, taken while the Gram matrix is still accurate, restore the fast rate.
 _CENTRING_THETA = 3e-6
 _CENTRINGS = 4
+_LAST_REFLECTING_THETA = 1e-2
 _OWN_STEPS_THETA = 1e-2  # until then x and s each go as far as they can
 
 
@@ -109,6 +111,8 @@ class Rescaling:
                 lows = np.array([metric.extremes(null)[0], metric.extremes(image)[0]])
                 if lows.max() > 0:
                     yield self._parts(metric, null, weights, theta, lows[1], 1 - lows[0], 1.0)
+                elif theta > _LAST_REFLECTING_THETA:
+                    yield from self._reflect(metric, split, null, image, theta, monitor)
 
                 caution = max(0.95, 1 - sigma**0.5)
                 steps = caution / np.maximum(1 - sigma - lows, caution)
@@ -121,6 +125,32 @@ class Rescaling:
                 split = self.rows.factor(metric, tol, lambda: monitor.remaining)
                 seconds = (monitor.seconds - began) / 2
                 short_steps = short_steps + 1 if steps.max() < 0.05 else 0
+
+    def _reflect(
+        self,
+        metric: ProductMetric,
+        split: Split,
+        null: Array,
+        image: Array,
+        theta: float,
+        monitor: Monitor,
+    ) -> Iterator[Parts]:
+        """Reuse a dear factorisation: a point that just misses the cone is often a few
+        reflections from its interior in this metric."""
+        cone, is_lmi = self.cone, self.question.is_lmi
+        unit = norm(metric.centre) / cone.degree**0.5
+        z = x = image if is_lmi else null
+        steps = min(self.rows.spare_reflections, 4)
+        if steps < 2 or not cone.exceeds(x, -unit / 2):
+            return
+        for _ in range(steps):
+            if not monitor.allows():
+                return
+            z = z + RELAXATION * (cone.apply(lambda v: np.maximum(v, unit / 8), 2 * x - z) - x)
+            weights, image = split(z, 0.0)
+            x = image if is_lmi else z - image
+            if cone.exceeds(x):
+                yield Parts(metric, z - image, weights, theta, -theta, theta, 1.0, 1.0)
 
     def point(self, parts: Parts) -> Array | None:
         """The form's point, or None if tau is not positive."""

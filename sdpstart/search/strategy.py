@@ -98,8 +98,8 @@ class Search:
             exposure = None if weak else sharpened(question, certificate, self.monitor)
             return self._on_face(question, exposure) if exposure else weak
 
-        endgame = Endgame(rescaling, self.monitor, self.tol)
-        yield from endgame.iterate(self.wants_face)
+        endgame = Endgame(rescaling, self.monitor, self.tol, self.wants_face)
+        yield from endgame.iterate()
         yield from endgame.conclude(on_exposed_face)
         if endgame.interior_point is None:
             yield from weak

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from sdpstart.arrays import Array
-from sdpstart.cones import Cone
+from sdpstart.cones.margin import reported_margin
 from sdpstart.flats.gap import gap_vector
 from sdpstart.problem import Form, Problem
 
@@ -56,10 +56,6 @@ def as_matrix(blocks: list[Array]) -> Array:
     return squares[0] if len(squares) == 1 else block_diag(np.zeros((0, 0)), *squares)
 
 
-def cone_margin(cone: Cone, blocks: list[Array]) -> float:
-    return cone.margin(cone.join(blocks))
-
-
 @dataclass(eq=False, repr=False)
 class Result:
     """A verdict on one form of a problem, with its evidence.
@@ -89,7 +85,7 @@ class Result:
     @cached_property
     def margin(self) -> float:
         """The smallest eigenvalue of the point; NaN where there is no point."""
-        return np.nan if self.blocks is None else cone_margin(self.problem.cone, self.blocks)
+        return np.nan if self.blocks is None else reported_margin(self.problem.cone, self.blocks)
 
     @cached_property
     def gap(self) -> Array | None:

@@ -195,3 +195,10 @@ def test_false_evidence_is_refused(b, status, X, y):
 )
 def test_sdplib_verdicts(sdplib, name, equality, lmi):
     assert [sdpstart.check(sdplib(name), form).status for form in FORMS] == [equality, lmi]
+
+
+def test_the_margin_of_a_large_sparse_point():
+    n, rng = 750, np.random.default_rng(7)
+    upper = np.triu(rng.normal(size=(n, n)) * (rng.random((n, n)) < 0.004))
+    result = sdpstart.check(Problem([np.eye(n)], [1], upper + upper.T), "lmi")
+    assert result.margin == pytest.approx(np.linalg.eigvalsh(result.X)[0], rel=1e-9)

@@ -46,7 +46,8 @@ class Judge:
     def fault(self, finding: Finding, thinnest: float = 0.0) -> str | None:
         """Why the evidence does not prove the status, or None if it does.
 
-        `thinnest` also asks a strict point for that fraction of its least diagonal entry.
+        `thinnest` also asks a strict point for that fraction of its least diagonal entry, and
+        for a margin above the noise of inexact data.
         """
         point, certificate = finding.point, finding.certificate
         if finding.status == Status.UNDECIDED:
@@ -187,7 +188,6 @@ class Judge:
             floor += thinnest * np.minimum.reduceat(
                 diagonal, np.searchsorted(unit, np.arange(len(floor)))
             )
-        if self.question.noise:
             floor += 100 * self.question.noise * diagonal.max(initial=0)
         if diagonal.min(initial=1) > 0:
             if entries is not None and (self._gershgorin(diagonal, entries) > floor[unit]).all():

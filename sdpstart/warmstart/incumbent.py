@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sdpstart.arrays import Array
-from sdpstart.problem import Form
+from sdpstart.problem import FORMS, Form
 from sdpstart.result import Status
 from sdpstart.search.check import public_certificate
 from sdpstart.search.question import Finding
@@ -33,17 +33,13 @@ class Incumbent:
         self.pair: dict[Form, Array] = {}
         self._pair_rank = np.inf, True, np.inf
 
-    def offer(self, x: Array, y: Array, anchors: dict[Form, list[Array]] | None = None) -> None:
+    def offer(self, x: Array, y: Array, anchors: dict[Form, list[Array]]) -> None:
         """`anchors` are interior points nearer the optimum than the strict points are."""
         preparation = self.preparation
         points: dict[Form, Array] = {"equality": x, "lmi": y}
         if not (np.isfinite(x).all() and np.isfinite(y).all()):
             return
-        for form, point in points.items():
-            own = list(anchors[form]) if anchors else []
-            own += [preparation.interior[form]] if form in preparation.interior else []
-            if (inside := repaired(preparation.inner[form], point, own)) is not None:
-                self.admit(form, inside)
+        self.tighten(x, y, anchors)
         if self.gap <= 1 or (len(preparation.interior) == 2 and not preparation.was_restricted):
             return
         raw = {form: preparation.lifted(form, point) for form, point in points.items()}
@@ -54,11 +50,24 @@ class Incumbent:
             if rank <= self._pair_rank:
                 self.pair, self._pair_rank = pair, rank
 
+    def tighten(self, x: Array, y: Array, anchors: dict[Form, list[Array]]) -> None:
+        """Repair each point that promises a better bound."""
+        preparation = self.preparation
+        for form, point in zip(FORMS, (x, y), strict=True):
+            if _SENSE[form] * self._inner_value(form, point) < _SENSE[form] * self.bound[form]:
+                strict = [preparation.interior[form]] if form in preparation.interior else []
+                inside = repaired(preparation.inner[form], point, anchors[form] + strict)
+                if inside is not None:
+                    self.admit(form, inside)
+
+    def _inner_value(self, form: Form, point: Array) -> float:
+        inner = self.preparation.inner[form].problem
+        return objective_of(inner, form, point) + self.preparation.objective_offset
+
     def admit(self, form: Form, inside: Array) -> None:
         """Take a strict point of the inner problem as a bound, if it holds on the original."""
         preparation, judge = self.preparation, self.preparation.original[form]
-        value = objective_of(preparation.inner[form].problem, form, inside)
-        value += preparation.objective_offset
+        value = self._inner_value(form, inside)
         if _SENSE[form] * value < _SENSE[form] * self.inner_bound[form]:
             self.inner_bound[form] = value
         point = preparation.lifted(form, inside)

@@ -51,13 +51,13 @@ class Phases:
 
     def settle_trivial(self) -> None:
         inner = self.preparation.inner["equality"].problem
-        self.best.offer(np.zeros(inner.cone.dim), np.zeros(inner.m))
+        self.best.offer(np.zeros(inner.cone.dim), np.zeros(inner.m), self._anchors)
 
     def search(self, guess: Array | None, seconds: float = np.inf) -> None:
         preparation, depth = self.preparation, len(self.preparation.path)
         with self._phase("strict points"):
             with self.monitor.at_most(seconds):
-                preparation.search(self.monitor, guess)
+                preparation.search(self.monitor, guess, is_final=np.isinf(seconds))
             if len(preparation.path) != depth:
                 self.forget_coordinates()
             for form, point in preparation.interior.items():
@@ -102,8 +102,9 @@ class Phases:
                 late.append((centring.x, centring.y))
         with self._phase("repair"):
             self._keep_anchors(list(late))
-            for x, y in reversed(late):
-                self.best.offer(x, y, self._anchors)
+            for age, (x, y) in enumerate(reversed(late)):
+                take = self.best.tighten if age and self.best.is_complete else self.best.offer
+                take(x, y, self._anchors)
                 if (is_reached and goal > 1) or self.best.gap <= 1 or self.monitor.limit_reached:
                     break
         return is_reached
@@ -141,7 +142,7 @@ class Phases:
         inner, lmi = (self.preparation.inner[form].question for form in FORMS)
         end = self.monitor.seconds + seconds
         eps = self.best.accuracy.relative / 5
-        reserve = 2 * eigen_seconds(inner.cone)  # for the repair
+        reserve = 4 * eigen_seconds(inner.cone)  # for the repair
         pace = 3 * eigen_seconds(inner.cone)  # seconds per iteration, until measured
         while self.scs_iterations < self.settings.max_iters and eps > 1e-14:
             allowed = min(end - self.monitor.seconds, self.monitor.remaining - reserve)
@@ -153,7 +154,8 @@ class Phases:
                     self._plain = SparseProblem(inner, lmi, x, self.settings.scs)
                 iterations = self.settings.max_iters - self.scs_iterations
                 if _CLOCK_INTERVAL * pace > self.monitor.remaining / 10:
-                    iterations = min(iterations, int(allowed / pace))
+                    share = 1.0 if self.scs_iterations else 0.3  # the estimate may be far out
+                    iterations = min(iterations, int(share * allowed / pace))
                 began = self.monitor.seconds
                 answer = self._plain.run(self.plain_start, eps, iterations, allowed)
                 pace = (self.monitor.seconds - began) / max(answer.iterations, 1)

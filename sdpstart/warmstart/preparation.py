@@ -60,7 +60,7 @@ class Preparation:
             self._centring = Centring(question)
         return self._centring
 
-    def search(self, monitor: Monitor, start: Array | None = None) -> None:
+    def search(self, monitor: Monitor, start: Array | None, is_final: bool) -> None:
         """The problem's own form goes first: with a duality gap, its optimum is the one kept."""
         own = self.problem.form
         for form in (own, OTHER[own]):
@@ -74,7 +74,8 @@ class Preparation:
                     guess = first.lowered(guess)
                 guess = guess[self.problem.cone.free :]
             finding = Search(monitor, wants_face=True).first_proven(judge, guess)
-            if not monitor.limit_reached or finding.status != Status.UNDECIDED:
+            is_exact = finding.status in (Status.STRICTLY_FEASIBLE, Status.INFEASIBLE)
+            if is_final or is_exact or finding.path:  # a hurried search may have missed the face
                 self._settled.add(form)
             if finding.status == Status.INFEASIBLE:
                 self.refute(form, finding)

@@ -101,7 +101,7 @@ def _probe(run: Phases, guess: Array | None) -> None:
         _NEWTON_STEPS * run.preparation.centring.rows.step_seconds,
         run.monitor.remaining,
     )
-    is_hopeless = centring >= 2 * remaining
+    is_hopeless = centring >= 1.5 * remaining
     if is_hopeless or centring > _EASY_ITERATIONS * iteration:
         run.search(guess, 40 * iteration + _NEGLIGIBLE_SECONDS)
         if not (_is_over(run) or run.is_trivial):

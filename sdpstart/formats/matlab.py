@@ -30,7 +30,8 @@ def load_variables(data: bytes, names: Sequence[str]) -> dict[str, Any]:
     try:
         stream = io.BytesIO(inflated_and_checked(data))
         with warnings.catch_warnings(action="ignore"):
-            return loadmat(stream, variable_names=names)
+            # The default converts to COO in some versions, which fails on big-endian data.
+            return loadmat(stream, variable_names=names, spmatrix=False)
     except (FormatError, MemoryError):
         raise
     except Exception as error:  # SciPy reports damage with errors of many types

@@ -8,6 +8,8 @@ FLOP = 1.5e-11  # in a matrix product
 TOUCH = 1e-9  # one number read or written by NumPy or a sparse product
 CALL = 4e-6  # the overhead of a small NumPy or SciPy call
 
+MAX_DENSE = 3e7  # the most numbers that a dense copy of the constraints may hold
+
 
 def product_seconds(cone: Cone) -> float:
     """One product of two matrices in every block."""

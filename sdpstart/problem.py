@@ -103,7 +103,7 @@ class Problem:
     def _form(self, form: str | None) -> Form:
         if form is None:
             return self.form
-        if form not in ("equality", "lmi"):
+        if form not in FORMS:
             raise InputError(f'form must be "equality" or "lmi", not {form!r}')
         return "lmi" if form == "lmi" else "equality"
 

@@ -12,7 +12,7 @@ from scipy.linalg import blas, lapack
 
 from sdpstart.arrays import Array, Matrix, dense, norm
 from sdpstart.cones.product import ProductMetric
-from sdpstart.costs import CALL, FLOP, TOUCH, eigen_seconds, product_seconds
+from sdpstart.costs import CALL, FLOP, MAX_DENSE, TOUCH, eigen_seconds, product_seconds
 from sdpstart.flats.gram import Solve, cholesky_solve
 from sdpstart.flats.packing import Packing
 from sdpstart.flats.schur import Share, shares_of
@@ -22,7 +22,6 @@ Split = Callable[[Array, Array | float], tuple[Array, Array]]
 
 MAX_GRAM_ORDER = 16_000  # 2 GB
 _MAX_ITERATIONS = 500
-_MAX_DENSE = 3e7  # numbers in a dense copy of the rows
 
 
 class RescaledRows:
@@ -159,7 +158,7 @@ class RescaledRows:
         return split
 
     def _factor_gram(self, metric: ProductMetric) -> Split:
-        can_be_dense = self.m * self.cone.dim < _MAX_DENSE and self._dense_seconds < 0.1
+        can_be_dense = self.m * self.cone.dim < MAX_DENSE and self._dense_seconds < 0.1
         for shift in (0.0, 1e-13, 1e-10):
             gram = self._gram(metric, np.float64)
             diagonal = gram.diagonal().copy()

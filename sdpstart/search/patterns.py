@@ -47,7 +47,7 @@ def _semidefinite_rows(question: Question) -> Array:
     for k in np.flatnonzero(~is_diagonal & ~has_wrong_sign)[:_MOST_TESTS]:
         trial = np.zeros(problem.m)
         trial[candidates[k]] = signs[k] / lengths[candidates[k]]
-        if cone.exceeds(problem.rows.T @ trial, -16 * EPS * cone.degree**0.5):
+        if cone.exceeds(question.certificate_matrix(trial), -16 * EPS * cone.degree**0.5):
             y += trial
     return y
 

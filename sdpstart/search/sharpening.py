@@ -13,12 +13,11 @@ from scipy.linalg import qr, svd
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from sdpstart.arrays import Array, dense, norm
-from sdpstart.costs import FLOP
+from sdpstart.costs import FLOP, MAX_DENSE
 from sdpstart.search.monitor import Monitor
 from sdpstart.search.question import Question
 from sdpstart.search.restriction import Exposure
 
-_MAX_DENSE = 3e7  # numbers in a dense basis of the constraints
 _SMALLEST_EXPOSED = 1e-6  # relative to the largest eigenvalue
 _LARGEST_TILT = 1e-5
 _TEST_POINTS = 4
@@ -52,7 +51,7 @@ class _Polisher:
         self.question, self.cone, self.monitor = question, question.cone, monitor
         rank = question.basis.rank
         self.seconds = 20 * FLOP * rank * rank * self.cone.dim  # one singular value decomposition
-        self.is_affordable = 0 < rank * self.cone.dim < _MAX_DENSE
+        self.is_affordable = 0 < rank * self.cone.dim < MAX_DENSE
         self.target = max(3e-13, question.noise / 10)
 
     def polish(self, z: Array, cut: float, rank: int) -> Exposure | None:

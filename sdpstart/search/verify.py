@@ -86,7 +86,7 @@ class Judge:
         return None if self._within(x, allowed) else "the point lies outside the cone"
 
     def farkas_error(self, certificate: Array, least_gap: float = 0.0) -> float:
-        """No feasible point is shorter than about (1 + reach) / error.
+        """No feasible point is shorter than about `horizon` / error, with `horizon` as below.
 
         The error is infinite unless the proven gap, relative to the flat, exceeds `least_gap`.
         """
@@ -111,18 +111,17 @@ class Judge:
         Its margin may still be too thin to prove, but it outweighs an approximate certificate.
         """
         x, _, violation = self.measure(point)
-        packing, diagonal = self.question.packing, self.cone.diagonal
+        problem, diagonal = self.problem, self.cone.diagonal
         if self.question.is_lmi:
-            terms = packing.unpack(self._magnitudes(point))[diagonal]
+            terms = self.question.packing.unpack(self._magnitudes(point))[diagonal]
+            is_off_flat = bool(violation)
         else:
-            terms, allowed = (
-                x[diagonal],
-                abs(self.problem.rows) @ np.abs(x) + np.abs(self.problem.b),
-            )
-            violation = float((np.abs(self._residual(x, self.problem.b)) > 1e-9 * allowed).any())
+            terms = x[diagonal]
+            sizes = abs(problem.rows) @ np.abs(x) + np.abs(problem.b)
+            is_off_flat = bool((np.abs(self._residual(x, problem.b)) > 1e-9 * sizes).any())
         shifted = x.copy()
         shifted[diagonal] -= 1e-6 * terms
-        return not violation and self.cone.exceeds(shifted)
+        return not is_off_flat and self.cone.exceeds(shifted)
 
     @cached_property
     def _sure_reach(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from sdpstart.arrays import Array, norm
 from sdpstart.assembly import point_vector, right_side
 from sdpstart.exceptions import InputError
-from sdpstart.problem import Form, Problem
+from sdpstart.problem import FORMS, Form, Problem
 from sdpstart.search import evidence_fault
 from sdpstart.search.question import Question
 from sdpstart.search.verify import Judge
@@ -63,7 +63,7 @@ def solution_fault(problem: Problem, solution: Solution) -> str | None:
     if solution.status in ("infeasible", "unbounded"):
         form = "equality" if solution.status == "infeasible" else "lmi"
         return evidence_fault(problem, form, "infeasible", None, None, solution.certificate)
-    judges: dict[Form, Judge] = {f: Judge(Question(problem, f)) for f in ("equality", "lmi")}
+    judges = {each: Judge(Question(problem, each)) for each in FORMS}
     try:
         y, lower = (
             None if each is None else right_side(each, problem.m, "y")

@@ -16,11 +16,10 @@ import scs
 
 import sdpstart
 from sdpstart.arrays import Array
-from sdpstart.problem import Form, Problem
+from sdpstart.presolve import Finding, Question
+from sdpstart.problem import Form, Problem, cost_vector, from_rows
 from sdpstart.result import Status
-from sdpstart.search.question import Finding, Question
-from sdpstart.search.verify import Judge
-from sdpstart.warmstart.scs_run import embedding
+from sdpstart.solving.scs_run import embedding
 
 
 class Pair(NamedTuple):
@@ -40,19 +39,19 @@ def by_margin(solver: Solver, problem: Problem, form: Form, limit: float) -> tup
         traces = problem.rows @ identity
         rows = sp.hstack([problem.rows, sp.csr_array(-traces[:, None])], "csr")
         cost = np.append(np.zeros(cone.dim), 1)
-        x, y, seconds = solver(Problem._from_rows(wider, rows, problem.b - traces, cost), limit)
+        x, y, seconds = solver(from_rows(wider, rows, problem.b - traces, cost), limit)
         return verdict(problem, form, x[:-1] + (1 - x[-1]) * identity, y), seconds
     padded = sp.hstack([problem.rows, sp.csr_array((problem.m, 1))])
     rows = sp.vstack([padded, sp.csr_array(np.append(identity, 1)[None])], "csr")
-    b, cost = np.append(np.zeros(problem.m), 1), np.append(problem._cost_vector(), 1)
-    x, y, seconds = solver(Problem._from_rows(wider, rows, b, cost), limit)
+    b, cost = np.append(np.zeros(problem.m), 1), np.append(cost_vector(problem), 1)
+    x, y, seconds = solver(from_rows(wider, rows, b, cost), limit)
     return verdict(problem, form, x[:-1], y[:-1]), seconds
 
 
 def by_zero(solver: Solver, problem: Problem, form: Form, limit: float) -> tuple[Status, float]:
     """Solve with the form's objective set to zero."""
     b, cost = (problem.b, None) if form == "equality" else (np.zeros(problem.m), problem.cost)
-    x, y, seconds = solver(Problem._from_rows(problem.cone, problem.rows, b, cost), limit)
+    x, y, seconds = solver(from_rows(problem.cone, problem.rows, b, cost), limit)
     return verdict(problem, form, x, y), seconds
 
 
@@ -65,7 +64,7 @@ def verdict(problem: Problem, form: Form, x: Array, y: Array) -> Status:
         points, certificates = [y], [question.cone.symmetrised(x), question.certificate_near(x)]
     else:
         points, certificates = [question.cone.symmetrised(x), question.point_near(x)], [-y]
-    judge = Judge(question)
+    judge = question.judge
     for status in (Status.STRICTLY_FEASIBLE, Status.INFEASIBLE, Status.BOUNDARY_FEASIBLE):
         if any(judge.fault(Finding(status, p, c)) is None for p in points for c in certificates):
             return status
@@ -74,7 +73,7 @@ def verdict(problem: Problem, form: Form, x: Array, y: Array) -> Status:
 
 def run_scs(problem: Problem, limit: float) -> Pair:
     embed, cone = embedding(problem.cone)
-    A, b = sp.csc_matrix(embed @ problem.rows.T), embed @ problem._cost_vector()
+    A, b = sp.csc_matrix(embed @ problem.rows.T), embed @ cost_vector(problem)
     settings = {"eps_abs": 1e-8, "eps_rel": 1e-8, "time_limit_secs": limit, "verbose": False}
     began = perf_counter()
     found = scs.SCS({"A": A, "b": b, "c": -problem.b}, cone, **settings).solve()
@@ -91,7 +90,7 @@ def run_clarabel(problem: Problem, limit: float) -> Pair:
         cones.append(clarabel.PSDTriangleConeT(n))
         order.append(sum(map(len, order)) + np.lexsort(np.triu_indices(n)))
     embed = embed[np.concatenate(order)]
-    A, b = sp.csc_matrix(embed @ problem.rows.T), embed @ problem._cost_vector()
+    A, b = sp.csc_matrix(embed @ problem.rows.T), embed @ cost_vector(problem)
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit = False, limit
     quadratic = sp.csc_matrix((problem.m, problem.m))

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import sdpstart
+from sdpstart.problem import from_rows
 
 
 def generated(m=860, n=80, density=0.017):
@@ -26,7 +27,7 @@ def generated(m=860, n=80, density=0.017):
 
 def repeated(problem, times):
     rows, b = sp.vstack([problem.rows] * times), np.tile(problem.b, times)
-    return sdpstart.Problem._from_rows(problem.cone, rows, b, problem.cost)
+    return from_rows(problem.cone, rows, b, problem.cost)
 
 
 def main():

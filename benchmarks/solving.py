@@ -16,7 +16,8 @@ import numpy as np
 import scs
 
 import sdpstart
-from sdpstart.warmstart.scs_run import ScsRun, Triple
+from sdpstart.problem import cost_vector
+from sdpstart.solving.scs_run import ScsRun, Triple
 
 
 def plain(problem: sdpstart.Problem, is_warm: bool, limit: float, optimum: float) -> str:
@@ -26,7 +27,7 @@ def plain(problem: sdpstart.Problem, is_warm: bool, limit: float, optimum: float
         if x.blocks is None or y.blocks is None:
             return "no point"
         start = Triple(problem.cone.join(x.blocks), y.y, problem.cone.join(y.blocks))
-    run = ScsRun(problem.cone, problem.rows, problem.b, problem._cost_vector(), {})
+    run = ScsRun(problem.cone, problem.rows, problem.b, cost_vector(problem), {})
     answer = run.run(start, 1e-5, 100_000, limit - (perf_counter() - began))
     seconds = perf_counter() - began
     if answer.status != scs.SOLVED or seconds > limit:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sdpstart.exceptions import InputError
-from sdpstart.problem import Problem
+from sdpstart.problem import MODEL_READERS, Problem
 from sdpstart.result import Result, Step
 from sdpstart.search import Reduction, check_problem, reduce_problem
 from sdpstart.solution import Solution
@@ -61,7 +61,7 @@ def solve(problem: Any, time_limit: float | None = None, **options: Any) -> Solu
         from sdpstart.modeling import solve_model
 
         return solve_model(problem, time_limit, **options)
-    from sdpstart.warmstart import solve_problem
+    from sdpstart.solving import solve_problem
 
     return solve_problem(problem, time_limit, **options)
 
@@ -70,6 +70,15 @@ def reduce(problem: Any, form: str | None = None, time_limit: float | None = Non
     """Restrict one form to the smallest face that holds its points, and drop redundancy."""
     data = Problem.from_cvxpy(problem) if _is_model(problem) else problem
     return reduce_problem(data, form, time_limit)
+
+
+def _read_cvxpy(model: Any) -> Problem:
+    from sdpstart.modeling import extract_problem
+
+    return extract_problem(model)
+
+
+MODEL_READERS["cvxpy"] = _read_cvxpy
 
 
 def _is_model(problem: Any) -> bool:

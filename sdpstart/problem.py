@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -16,6 +16,10 @@ from sdpstart.exceptions import InputError
 
 Form: TypeAlias = Literal["equality", "lmi"]
 FORMS: tuple[Form, Form] = ("equality", "lmi")
+OTHER: dict[Form, Form] = {"equality": "lmi", "lmi": "equality"}
+
+# Reading a model needs the layers above this one, so `sdpstart.api` supplies the reader.
+MODEL_READERS: dict[str, Callable[[Any], Problem]] = {}
 
 
 class Problem:
@@ -46,24 +50,9 @@ class Problem:
         self.b = right_side(b, self.rows.shape[0])
 
     @classmethod
-    def _from_rows(
-        cls, cone: Cone, rows: Any, b: Array, cost: Any = None, form: Form = "equality"
-    ) -> Problem:
-        """Adopt finite, exactly symmetric data that is already in the cone's layout."""
-        problem = cls.__new__(cls)
-        problem.cone, problem.b, problem.form = cone, np.asarray(b, float), form
-        problem.rows = _canonical(rows)
-        if isinstance(cost, np.ndarray):
-            cost = cost.reshape(1, -1)
-        problem.cost = _canonical((1, cone.dim) if cost is None else cost)
-        return problem
-
-    @classmethod
     def from_cvxpy(cls, model: Any) -> Problem:
         """The data of a cvxpy Problem or list of constraints; `form` says which form it is."""
-        from sdpstart.modeling import extract_problem
-
-        return extract_problem(model)
+        return MODEL_READERS["cvxpy"](model)
 
     @property
     def m(self) -> int:
@@ -85,33 +74,51 @@ class Problem:
         """A copy of C, in the same shape as each of `A`."""
         return block_matrices(self.cone, self.cost)
 
-    def _cost_vector(self) -> Array:
-        c = np.zeros(self.cone.dim)
-        c[self.cost.indices] = self.cost.data
-        return c
-
-    def _slack(self, y: Array) -> Array:
-        """C - sum_i y_i A_i."""
-        slack = combination(self.rows, -y)
-        slack[self.cost.indices] += self.cost.data
-        return slack
-
-    def _value(self, x: Array) -> float:
-        """<C, X>."""
-        return float(self.cost.data @ x[self.cost.indices])
-
-    def _form(self, form: str | None) -> Form:
-        if form is None:
-            return self.form
-        if form not in FORMS:
-            raise InputError(f'form must be "equality" or "lmi", not {form!r}')
-        return "lmi" if form == "lmi" else "equality"
-
     def __repr__(self) -> str:
         kinds = Counter(self.cone.blocks)
         parts = [f"{n} x " * (n > 1) + f"{kind} {size}" for (kind, size), n in kinds.items()]
         listed = ", ".join(parts[:6]) + ", ..." * (len(parts) > 6)
         return f"<Problem: {self.m} constraints; blocks: {listed or 'none'}>"
+
+
+def from_rows(
+    cone: Cone, rows: Any, b: Array, cost: Any = None, form: Form = "equality"
+) -> Problem:
+    """Adopt finite, exactly symmetric data that is already in the cone's layout."""
+    problem = Problem.__new__(Problem)
+    problem.cone, problem.b, problem.form = cone, np.asarray(b, float), form
+    problem.rows = _canonical(rows)
+    if isinstance(cost, np.ndarray):
+        cost = cost.reshape(1, -1)
+    problem.cost = _canonical((1, cone.dim) if cost is None else cost)
+    return problem
+
+
+def named_form(problem: Problem, form: str | None) -> Form:
+    """The form that a call names, or else the problem's own."""
+    if form is None:
+        return problem.form
+    if form not in FORMS:
+        raise InputError(f'form must be "equality" or "lmi", not {form!r}')
+    return "lmi" if form == "lmi" else "equality"
+
+
+def cost_vector(problem: Problem) -> Array:
+    c = np.zeros(problem.cone.dim)
+    c[problem.cost.indices] = problem.cost.data
+    return c
+
+
+def slack_of(problem: Problem, y: Array) -> Array:
+    """C - sum_i y_i A_i."""
+    slack = combination(problem.rows, -y)
+    slack[problem.cost.indices] += problem.cost.data
+    return slack
+
+
+def cost_of(problem: Problem, x: Array) -> float:
+    """<C, X>."""
+    return float(problem.cost.data @ x[problem.cost.indices])
 
 
 def _canonical(matrix: Any) -> Sparse:

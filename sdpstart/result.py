@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from sdpstart.arrays import Array
+from sdpstart.compact import Compact
 from sdpstart.cones.margin import reported_margin
+from sdpstart.deferred import Deferred
 from sdpstart.flats.gap import gap_vector
 from sdpstart.problem import Form, Problem
 
@@ -27,15 +29,17 @@ class Certificate:
     """Evidence that there is no point, or no interior point.
 
     Equality form: `y`, with sum_i y_i A_i in K and b.y < 0 (infeasible) or = 0 (boundary).
-    Lmi form: `blocks`, an X in K with A(X) = 0 and <C, X> < 0 or = 0.
+    Lmi form: `blocks`, an X in K with A(X) = 0 and <C, X> < 0 or = 0. `compact` is the same X as
+    sparse plus low rank, if it was found that way; `blocks` is then built when first read.
 
     Where `chain` is not empty, the infeasibility is weak and the chain is the proof: each link
     exposes a face of the face before it, and the last is a Farkas certificate on the final face.
     """
 
     y: Array | None = None
-    blocks: list[Array] | None = None
+    blocks: Deferred[list[Array] | None] = Deferred()
     chain: tuple[Certificate, ...] = ()
+    compact: Compact | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,20 +67,26 @@ class Result:
     `blocks` is X, or in lmi form the slack of the point `y`; both are None when infeasible.
     `residual` is the point's distance to the flat. `redundant` lists the indices of the A_i that
     are combinations of the others. `reason` says why a result is undecided, or what kind of
-    infeasibility was found. `X`, `margin` and `gap` are computed when first read.
+    infeasibility was found. `is_exact` says that the evidence holds with no tolerance; where it
+    does not, `caveat` says what was proven instead. `compact` is the point as sparse plus low
+    rank, if it was found that way. What is dear is computed when first read.
     """
 
     status: Status
     form: Form
     problem: Problem
-    blocks: list[Array] | None = None
+    blocks: Deferred[list[Array] | None] = Deferred()
     y: Array | None = None
     certificate: Certificate | None = None
-    residual: float = np.nan
-    redundant: list[int] = field(default_factory=list)
+    residual: Deferred[float] = Deferred(partial(float, "nan"))
+    redundant: Deferred[list[int]] = Deferred(list)
     iterations: int = 0
     seconds: float = 0.0
     reason: str = ""
+    _: KW_ONLY
+    is_exact: Deferred[bool] = Deferred(bool)
+    caveat: Deferred[str] = Deferred(str)
+    compact: Compact | None = None
 
     @cached_property
     def X(self) -> Array | None:

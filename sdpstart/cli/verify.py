@@ -13,10 +13,10 @@ from sdpstart.cli import exits
 from sdpstart.cli.output import load_and_warn, print_about, print_json, printable
 from sdpstart.cli.progress import Progress
 from sdpstart.cli.solve import as_the_file_sees_it
+from sdpstart.evidence import evidence_fault, solution_fault
 from sdpstart.exceptions import InputError
 from sdpstart.formats.results import Record, StoredResults, number
 from sdpstart.result import Result, Status
-from sdpstart.search import evidence_fault
 
 _EXITS = {"verified": exits.SUCCESS, "rejected": exits.REFUTED, "undecided": exits.UNDECIDED}
 
@@ -47,8 +47,6 @@ def run(arguments: Namespace) -> int:
 
 
 def _judged(stored: StoredResults, record: Record) -> dict[str, Any]:
-    from sdpstart.warmstart import solution_fault
-
     try:
         claim = stored.restored(record)
         if isinstance(claim, Result):

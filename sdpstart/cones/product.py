@@ -96,6 +96,11 @@ class Cone:
     def __repr__(self) -> str:
         return f"Cone({[tuple(block) for block in self.blocks]})"
 
+    @property
+    def dual(self) -> Cone:
+        """The cone of the lmi form's slack and of the equality form's certificates."""
+        return self
+
     def split(self, x: Array) -> list[Array]:
         """Views of x, one per block: matrices as 2-D arrays, the other kinds as 1-D."""
         views = []

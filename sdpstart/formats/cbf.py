@@ -18,7 +18,7 @@ from sdpstart.formats.convention import Convention
 from sdpstart.formats.entries import within
 from sdpstart.formats.files import FormatError
 from sdpstart.formats.limits import size_fault
-from sdpstart.problem import Problem
+from sdpstart.problem import Problem, from_rows
 
 _Terms = tuple[Array, Array, Array]  # row, position and value
 _KINDS = {"L+": "nonneg", "L-": "nonneg", "Q": "soc", "QR": "soc", "SVECPSD": "psd"}
@@ -127,7 +127,7 @@ class _Model:
         rows = -self._sparse(self.x.count, on_x, _times(self.A.T, on_g), H)
         D = self._matrices("PSDCON", 0 * self.D[0], *self.D)
         cost = self._sparse(1, _times(self.b, on_g), D)
-        return Problem._from_rows(self.cone, rows, -sense * self.a.toarray()[0], cost, "lmi")
+        return from_rows(self.cone, rows, -sense * self.a.toarray()[0], cost, "lmi")
 
     def equality_form(self, sense: float) -> Problem:
         on_x, on_g = self.x.isometry(self.offsets["VAR"]), self.g.isometry(self.offsets["CON"])
@@ -149,7 +149,7 @@ class _Model:
         b[first[k] + i * (i + 1) // 2 + j] = -value
         F = self._matrices("PSDVAR", 0 * self.objective_F[0], *self.objective_F)
         cost = sense * self._sparse(1, F, _times(self.a, on_x))
-        return Problem._from_rows(self.cone, rows, b, cost)
+        return from_rows(self.cone, rows, b, cost)
 
     def _matrices(self, keyword: str, row: Array, block: Array, *entries: Array) -> _Terms:
         orders = self.variable_orders if keyword == "PSDVAR" else self.constraint_orders

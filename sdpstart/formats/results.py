@@ -11,7 +11,7 @@ from sdpstart.formats.convention import Convention
 from sdpstart.formats.documents import Document, write_document
 from sdpstart.formats.entries import fingerprint
 from sdpstart.formats.files import FormatError, PathLike, as_path, naming
-from sdpstart.problem import Problem
+from sdpstart.problem import Problem, slack_of
 from sdpstart.result import Certificate, Result, Status
 from sdpstart.solution import Solution
 
@@ -88,7 +88,7 @@ class StoredResults:
         command, status, form = (record.get(key) for key in ("command", "status", "form"))
         if command == "check" and status in list(Status) and form in ("equality", "lmi"):
             if form == "lmi":
-                blocks = None if y is None else self.problem.cone.split(self.problem._slack(y))
+                blocks = None if y is None else self.problem.cone.split(slack_of(self.problem, y))
             return Result(Status(str(status)), form, self.problem, blocks, y, certificate)
         if command != "solve" or status not in _SOLVE_STATUSES:
             raise FormatError("its command, status or form is not one that sdpstart writes")

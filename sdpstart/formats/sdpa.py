@@ -15,7 +15,7 @@ from sdpstart.cones import Block, Cone
 from sdpstart.formats import text as txt
 from sdpstart.formats.files import FormatError
 from sdpstart.formats.limits import size_fault
-from sdpstart.problem import Problem
+from sdpstart.problem import Problem, from_rows
 
 _FIELDS = ("matrix number", "block number", "row", "column", "value")
 _SEPARATORS = bytes.maketrans(b",;(){}[]=", b" " * 9)
@@ -198,7 +198,7 @@ class _Body:
 
     def _problem(self, matrix: Array, position: Array, value: Array) -> Problem:
         F = sp.csr_array((value, (matrix, position)), shape=(len(self.b) + 1, self.cone.dim))
-        return Problem._from_rows(self.cone, F[1:], self.b, -F[:1])
+        return from_rows(self.cone, F[1:], self.b, -F[:1])
 
     def _check_complete(self, last: int) -> None:
         """The format has no end mark, so absent last matrices are the only sign of a cut."""

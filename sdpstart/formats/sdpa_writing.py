@@ -12,7 +12,7 @@ from sdpstart.arrays import Array, Sparse, norm
 from sdpstart.cones import Cone
 from sdpstart.formats.entries import block_entries, block_kinds, block_sizes
 from sdpstart.formats.files import FormatError
-from sdpstart.problem import Problem
+from sdpstart.problem import Problem, slack_of
 
 _LINES_AT_ONCE = 100_000
 _CSDP_PERTURBATION = 1e-6
@@ -46,7 +46,7 @@ def write_sdpa(problem: Problem, file: IO[bytes]) -> None:
 
 def write_csdp_solution(problem: Problem, x: Array, y: Array, file: IO[bytes]) -> None:
     """CSDP's y is the x of the SDPA file; its matrix 1 is the slack, and 2 is X."""
-    cone, slack = problem.cone, problem._slack(y)
+    cone, slack = problem.cone, slack_of(problem, y)
     # CSDP adds this multiple of I to C, yet refuses any step that makes its start less feasible.
     # From the exact slack it gives up at once, "stuck at edge of primal feasibility".
     slack[cone.diagonal] += _CSDP_PERTURBATION * norm(problem.cost.data) / problem.n**0.5

@@ -15,7 +15,7 @@ from sdpstart.formats.files import FormatError
 from sdpstart.formats.limits import size_fault
 from sdpstart.formats.matlab import as_sparse, load_variables
 from sdpstart.formats.text import first_unusable, unusable
-from sdpstart.problem import Problem
+from sdpstart.problem import Problem, from_rows
 
 # K merges vector blocks and sorts by kind, so our own files also list the blocks as they were:
 # a row (index into _KINDS, size) for each.
@@ -45,7 +45,7 @@ def parse_sedumi(data: bytes) -> Problem:
         warnings.warn("imaginary parts of b outside K.ycomplex are ignored", stacklevel=4)
     b = np.r_[b.real, b.imag[both]]
     rows = layout.rows(A, np.r_[both, len(b) - len(both) : len(b)])
-    return Problem._from_rows(layout.cone, rows, b, layout.rows(c))
+    return from_rows(layout.cone, rows, b, layout.rows(c))
 
 
 def write_sedumi(problem: Problem, file: IO[bytes]) -> None:

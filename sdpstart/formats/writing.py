@@ -13,7 +13,7 @@ from sdpstart.formats.convention import SDPA, Convention
 from sdpstart.formats.files import PathLike, as_path, extension, naming, replacing
 from sdpstart.formats.sdpa_writing import cone_fault, write_csdp_solution, write_sdpa
 from sdpstart.formats.sedumi import write_sedumi
-from sdpstart.problem import Problem
+from sdpstart.problem import Problem, slack_of
 
 
 def write(problem: Problem, path: PathLike) -> None:
@@ -59,7 +59,7 @@ def write_csdp_start(problem: Problem, path: PathLike, blocks: Any, y: Any) -> N
     if y.shape != (problem.m,) or y.dtype.kind not in "iuf" or not np.isfinite(y).all():
         raise InputError(f"y must be a vector of {problem.m} finite real numbers")
     y = y.astype(float)
-    for name, point in (("X", x), ("the slack C - sum y_i A_i", problem._slack(y))):
+    for name, point in (("X", x), ("the slack C - sum y_i A_i", slack_of(problem, y))):
         if not problem.cone.exceeds(point):
             raise InputError(f"{name} is not positive definite, so CSDP cannot start from it")
     file = as_path(path)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import Array, row_norms
+from sdpstart.deferred import unread_fields
 from sdpstart.modeling.compiled import Compiled, stand_in
 from sdpstart.modeling.margins import constraint_margin, domain_margin, is_equation, is_unsymmetric
 from sdpstart.modeling.model_result import ModelResult
@@ -19,9 +19,9 @@ from sdpstart.modeling.noise import noise_note
 from sdpstart.modeling.translation import translate
 from sdpstart.modeling.validation import as_model, validate
 from sdpstart.modeling.values import dense_values, read_guess
-from sdpstart.result import Result, Status
+from sdpstart.monitor import Monitor
+from sdpstart.result import Status
 from sdpstart.search import check_problem
-from sdpstart.search.monitor import Monitor
 
 # cvxpy keeps a parametrised model's compilation in the Problem that it compiled.
 _STAND_INS: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
@@ -43,7 +43,7 @@ def check_model(
     found = check_problem(translation.problem, None, method, left, start=start, **options)
 
     result = ModelResult(
-        **{field.name: getattr(found, field.name) for field in fields(Result)},
+        **unread_fields(found),
         notes=noise_note(compiled.noise),
         _compiled=compiled,
     )

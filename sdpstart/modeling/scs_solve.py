@@ -14,15 +14,15 @@ import scs
 from sdpstart.arrays import Array
 from sdpstart.cones import Cone
 from sdpstart.exceptions import InputError
-from sdpstart.modeling.presolve import drop_idle_rows
+from sdpstart.modeling.padding import drop_idle_rows
 from sdpstart.modeling.scs_data import quadratic_term, read_program, unsupported_cones
 from sdpstart.modeling.translation import Translation, translate
-from sdpstart.problem import Problem
+from sdpstart.monitor import Monitor
+from sdpstart.problem import Problem, from_rows
 from sdpstart.result import Status
 from sdpstart.search import check_problem
-from sdpstart.search.monitor import Monitor
 from sdpstart.solution import Phase, Solution
-from sdpstart.warmstart import solve_problem
+from sdpstart.solving import solve_problem
 
 _CODES = {
     "optimal": (scs.SOLVED, "solved"),
@@ -104,7 +104,7 @@ def _prepared(
 
 def empty_problem() -> Problem:
     """What a Solution refers to when the model has no `Problem`."""
-    return Problem._from_rows(Cone([]), sp.csr_array((0, 0)), np.zeros(0))
+    return from_rows(Cone([]), sp.csr_array((0, 0)), np.zeros(0))
 
 
 def _by_verdict(

@@ -12,7 +12,7 @@ from sdpstart.arrays import Array, row_norms
 from sdpstart.modeling.program import Program
 from sdpstart.modeling.scs_data import read_matrix, read_program, read_vector
 from sdpstart.modeling.translation import translate
-from sdpstart.warmstart import starting_pair
+from sdpstart.solving import starting_pair
 
 
 def warm_start(

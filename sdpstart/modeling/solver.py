@@ -16,7 +16,7 @@ from sdpstart.modeling.noise import noise_note, noise_rows
 from sdpstart.modeling.origins import Source
 from sdpstart.modeling.scs_solve import NO_INTERIOR, Request, solve_data
 from sdpstart.modeling.values import read_guess
-from sdpstart.search.monitor import Monitor
+from sdpstart.monitor import Monitor
 from sdpstart.solution import Solution
 
 

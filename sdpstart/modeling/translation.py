@@ -11,12 +11,12 @@ import scipy.sparse as sp
 
 from sdpstart.arrays import Array, scale_rows
 from sdpstart.cones import Cone
-from sdpstart.modeling import presolve
+from sdpstart.modeling import padding
 from sdpstart.modeling.layout import Layout
 from sdpstart.modeling.program import Program, selection, without_rounding
 from sdpstart.modeling.quadratic import estimated_size, with_epigraph
 from sdpstart.modeling.scs_data import quadratic_term, read_program
-from sdpstart.problem import Problem
+from sdpstart.problem import Problem, from_rows
 from sdpstart.result import Certificate
 
 Blocks = list[Array]
@@ -59,7 +59,7 @@ class LmiTranslation(Translation):
         cone = Cone(program.layout.blocks)
         self.program, self._spread = program, program.layout.spread(cone)
         rows = (self._spread @ program.A).T
-        self.problem = Problem._from_rows(cone, rows, -program.c, self._spread @ program.b, "lmi")
+        self.problem = from_rows(cone, rows, -program.c, self._spread @ program.b, "lmi")
 
     def primal(self, blocks: Blocks | None, y: Array | None) -> Array | None:
         return None if y is None else self.program.to_scs_x @ y
@@ -116,7 +116,7 @@ class EqualityTranslation(Translation):
         self._cost = program.c @ self._substitution
         term_sizes = np.abs(right) + abs(left) @ np.abs(self._origin)
         right = without_rounding(right - left @ self._origin, term_sizes)
-        self.problem = Problem._from_rows(
+        self.problem = from_rows(
             cone, self._rows @ self._gather, right, self._cost @ self._gather, "equality"
         )
 
@@ -157,12 +157,12 @@ def translate(
 
     `to_solve` spends a few SCS iterations on scaling a quadratic objective.
     """
-    program = presolve.drop_idle_rows(read_program(data, cone), ignored)
+    program = padding.drop_idle_rows(read_program(data, cone), ignored)
     if hermitian:
-        program = presolve.fold_hermitian(program)
+        program = padding.fold_hermitian(program)
     if (P := quadratic_term(data)) is not None:
         program = with_epigraph(program, P, estimated_size(data, cone, P) if to_solve else 1.0)
-    program = presolve.drop_idle_columns(presolve.split_skew_parts(program))
+    program = padding.drop_idle_columns(padding.split_skew_parts(program))
     pivots = _pivot_rows(program)
     if _equality_form_is_smaller(program, len(pivots)):
         return EqualityTranslation(program, pivots)

@@ -6,18 +6,15 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from sdpstart.arrays import Array
 from sdpstart.assembly import point_vector, right_side
 from sdpstart.exceptions import InputError
-from sdpstart.problem import Problem
+from sdpstart.monitor import Monitor
+from sdpstart.presolve import Finding, Question
+from sdpstart.problem import Problem, named_form
 from sdpstart.result import Certificate, Result, Status, Step
-from sdpstart.search.monitor import Monitor
 from sdpstart.search.published import A3_MAX_ITER, A3_TOL
-from sdpstart.search.question import Finding, Question
 from sdpstart.search.strategy import DEFAULT_TOL, Search
-from sdpstart.search.verify import Judge
 from sdpstart.threads import blas_threads_for
 
 
@@ -44,14 +41,12 @@ def check_problem(
         max_iter = A3_MAX_ITER
     monitor = Monitor(time_limit, max_iter, callback, verbose)
     with blas_threads_for(problem):
-        judge = Judge(Question(problem, problem._form(form)))
-        question = judge.question
+        question = Question.posed(problem, named_form(problem, form))
         guess = None if start is None else start_point(problem, question.is_lmi, start)
         finding = Finding(Status.STRICTLY_FEASIBLE, guess)
-        if guess is None or method == "a3" or question.contradiction() or judge.fault(finding):
-            matrix = None if guess is None else question.point_matrix(guess)
-            finding = Search(monitor, float(tol), method).first_proven(judge, matrix)
-        return public_result(judge, finding, monitor)
+        if guess is None or method == "a3" or not question.judge.is_strict(guess):
+            finding = Search(monitor, float(tol), method).first_proven(question, guess)
+        return public_result(question, finding, monitor)
 
 
 def start_point(problem: Problem, is_lmi: bool, start: Any) -> Array:
@@ -60,13 +55,12 @@ def start_point(problem: Problem, is_lmi: bool, start: Any) -> Array:
     return point_vector(problem.cone, start, "start")
 
 
-def public_result(judge: Judge, finding: Finding, monitor: Monitor) -> Result:
-    question = judge.question
+def public_result(question: Question, finding: Finding, monitor: Monitor) -> Result:
     result = Result(finding.status, question.form, question.problem, reason=finding.reason)
     if finding.status == Status.INFEASIBLE:
         result.reason = finding.reason or "a hyperplane separates the flat from the cone"
     elif finding.point is not None:
-        matrix, result.residual, _ = judge.measure(finding.point)
+        matrix, result.residual, _ = question.judge.measure(finding.point)
         result.blocks = question.cone.split(matrix)
         result.y = finding.point if question.is_lmi else None
     result.certificate = public_certificate(question, finding)
@@ -84,33 +78,3 @@ def public_certificate(question: Question, finding: Finding) -> Certificate | No
     if finding.certificate is None:
         return None
     return wrapped(finding.certificate, tuple(map(wrapped, finding.chain)))
-
-
-def evidence_fault(
-    problem: Problem,
-    form: str,
-    status: str,
-    blocks: list[Array] | None,
-    y: Array | None,
-    certificate: Certificate | None,
-) -> str | None:
-    """Why the given evidence does not prove `status`, or None if it does. Nothing is searched."""
-    question = Question(problem, problem._form(form))
-
-    def vector(blocks: list[Array] | None, y: Array | None, is_y: bool) -> Array | None:
-        if is_y:
-            return None if y is None else right_side(y, problem.m, "y")
-        return None if blocks is None else point_vector(problem.cone, blocks, "the evidence")
-
-    try:
-        point = vector(blocks, y, question.is_lmi)
-        given = [] if certificate is None else [certificate, *certificate.chain]
-        vectors = [vector(each.blocks, each.y, not question.is_lmi) for each in given]
-    except InputError as error:
-        return str(error)
-    links = [each for each in vectors if each is not None]
-    if len(links) < len(vectors):
-        return "the certificate belongs to the other form"
-    finding = Finding(Status(status), point, links[0] if links else None, tuple(links[1:]))
-    with np.errstate(over="ignore", invalid="ignore"):
-        return Judge(question).fault(finding)

@@ -14,11 +14,11 @@ from functools import cache
 import numpy as np
 
 from sdpstart.arrays import Array, norm
+from sdpstart.evidence.judge import EXACT, TOLERANCE
+from sdpstart.monitor import Monitor
+from sdpstart.presolve import Finding
 from sdpstart.result import Status
-from sdpstart.search.monitor import Monitor
-from sdpstart.search.question import Finding
 from sdpstart.search.rescaling import Parts, Rescaling
-from sdpstart.search.verify import EXACT, TOLERANCE, Judge
 
 _COMPLEMENTARY = 1e-2  # an overlap below this shows that the ranks add up
 _KEPT_NUMBERS = 2e7  # memory for late iterates
@@ -31,7 +31,7 @@ class Endgame:
     ) -> None:
         self.wants_face = wants_face
         self.rescaling, self.monitor, self.question = rescaling, monitor, rescaling.question
-        self.judge = Judge(self.question)
+        self.judge = self.question.judge
         self.tol = max(tol, self.question.noise)
         self.late: deque[Parts] = deque(maxlen=max(2, int(_KEPT_NUMBERS / rescaling.cone.dim / 4)))
         self.interior_point: Array | None = None  # too thin to prove, yet clearly feasible

@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from sdpstart.arrays import EPS, Array, Sparse, entry_rows, row_norms, scale_rows
 from sdpstart.cones.orthant import Orthant
 from sdpstart.flats import LmiFlat
-from sdpstart.search.question import Question
-from sdpstart.search.restriction import Exposure
+from sdpstart.presolve.question import Question
+from sdpstart.presolve.restriction import Exposure
 
 _MOST_TESTS = 20  # candidates that need a factorisation; the general search finds any others
 

@@ -10,9 +10,9 @@ import numpy as np
 from sdpstart.arrays import Array, norm
 from sdpstart.costs import eigen_seconds
 from sdpstart.flats.gap import gap_vector
+from sdpstart.monitor import Monitor
+from sdpstart.presolve import Finding, Question
 from sdpstart.result import Status
-from sdpstart.search.monitor import Monitor
-from sdpstart.search.question import Finding, Question
 
 A3_MAX_ITER = 5000
 A3_TOL = 1e-9

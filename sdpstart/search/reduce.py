@@ -14,15 +14,15 @@ from sdpstart.arrays import Array, Sparse, norm, row_norms
 from sdpstart.assembly import point_vector, right_side
 from sdpstart.cones import Block, Cone
 from sdpstart.exceptions import InputError
-from sdpstart.problem import Form, Problem
+from sdpstart.monitor import Monitor
+from sdpstart.presolve import FACTORING_RULES, Finding, Question, Stack
+from sdpstart.presolve.free_variables import Elimination
+from sdpstart.presolve.redundancy import Redundancy
+from sdpstart.presolve.restriction import Piece, Restriction, column_maps, restricted
+from sdpstart.problem import Form, Problem, from_rows, named_form, slack_of
 from sdpstart.result import Result, Status, as_matrix
 from sdpstart.search.check import public_result
-from sdpstart.search.elimination import Elimination
-from sdpstart.search.monitor import Monitor
-from sdpstart.search.question import Finding, Question
-from sdpstart.search.restriction import Piece, Restriction, column_maps, restricted
 from sdpstart.search.strategy import Search
-from sdpstart.search.verify import Judge
 from sdpstart.threads import blas_threads_for
 
 LIFT_TOL = 1e-4  # loose enough for any solver's answer; the check is for a face that is wrong
@@ -124,32 +124,37 @@ def reduce_problem(
     """See `sdpstart.reduce`."""
     monitor = Monitor(time_limit)
     with blas_threads_for(problem):
-        judge = Judge(Question(problem, problem._form(form)))
-        finding = Search(monitor, wants_face=True).first_proven(judge)
-        reduction = Reduction(public_result(judge, finding, monitor))
+        question = Question.posed(problem, named_form(problem, form))
+        finding = Search(monitor, wants_face=True).first_proven(question, None, FACTORING_RULES)
+        reduction = Reduction(public_result(question, finding, monitor))
         if finding.status != Status.INFEASIBLE:
             reduction.steps = sum(isinstance(step, Restriction) for step in finding.path)
-            compose = _compose_lmi if judge.question.is_lmi else _compose_equality
-            compose(reduction, judge.question, finding)
+            compose = _compose_lmi if question.is_lmi else _compose_equality
+            compose(reduction, question, finding)
         return reduction
 
 
 def _compose_lmi(reduction: Reduction, question: Question, finding: Finding) -> None:
+    path = finding.path
+    inner = (path[-1].child if path else question).problem
     offset, directions = (
-        np.zeros(question.problem.m),
+        Stack(question, path).lift_point("lmi", np.zeros(inner.m)),
         sp.eye_array(question.problem.m, format="csc"),
     )
-    for step in finding.path:
-        if isinstance(step, Elimination):
-            offset = offset + directions @ step.offset
+    slopes = []
+    for step in path:
+        if isinstance(step, Redundancy):
+            # A y that moves no slack but raises the objective stays, as a variable of its own.
+            if rising := step.refutation("equality"):
+                slopes.append(sp.csc_array((directions @ -rising.certificate)[:, None]))
+            directions = directions[:, step.kept]
+        elif isinstance(step, Elimination):
             directions = sp.csc_array(directions @ step.relations.T)
-        question = step.child
-    kept = question.essential_rows()
-    inner = question.problem
-    reduction.problem = Problem._from_rows(
-        inner.cone, inner.rows[kept], inner.b[kept], inner.cost, "lmi"
+    rows = sp.vstack([inner.rows, sp.csr_array((len(slopes), inner.cone.dim))])
+    reduction.problem = from_rows(
+        inner.cone, rows, np.r_[inner.b, np.ones(len(slopes))], inner.cost, "lmi"
     )
-    reduction.offset, reduction.directions = offset, sp.csr_array(directions[:, kept])
+    reduction.offset, reduction.directions = offset, sp.hstack([directions, *slopes], "csr")
     reduction.objective_offset = float(reduction.result.problem.b @ offset)
 
 
@@ -177,10 +182,8 @@ def _compose_equality(reduction: Reduction, question: Question, finding: Finding
         cone = Cone(piece.block for piece in pieces)
         question = restricted(question, cone, column_maps(question.cone, cone, pieces), noise)
         problem = question.problem
-    kept = question.essential_rows()
-    reduction.problem = Problem._from_rows(
-        problem.cone, problem.rows[kept], problem.b[kept], problem.cost
-    )
+    kept = np.sort(question.basis.kept)
+    reduction.problem = from_rows(problem.cone, problem.rows[kept], problem.b[kept], problem.cost)
     reduction.bases = [sp.csr_array(basis) for basis in bases]
 
 
@@ -194,6 +197,6 @@ def _violation(problem: Problem, form: Form, point: Array) -> float:
     if form == "equality":
         lengths = np.maximum(row_norms(problem.rows), 1e-300)
         return norm((problem.rows @ point - problem.b) / lengths) / (norm(point) or 1.0)
-    slack = problem._slack(point)
+    slack = slack_of(problem, point)
     outside = max(-problem.cone.margin(slack), norm(slack[: problem.cone.free]))
     return outside / (norm(slack) + norm(problem.cost.data) or 1.0)

@@ -9,9 +9,9 @@ import numpy as np
 from sdpstart.arrays import Array, norm
 from sdpstart.costs import eigen_seconds
 from sdpstart.flats import LmiFlat
+from sdpstart.monitor import Monitor
+from sdpstart.presolve import Finding, Question
 from sdpstart.result import Status
-from sdpstart.search.monitor import Monitor
-from sdpstart.search.question import Finding, Question
 
 RELAXATION = 1.6
 
@@ -20,14 +20,14 @@ def projected_identity(question: Question, monitor: Monitor) -> Finding:
     """The first iterate, which needs only the entries that the data touches."""
     flat, identity, degree = question.flat, question.packing.identity, question.cone.degree
     anchor = flat.anchor / question.unit
-    tau = max(anchor @ identity + 1, 0.5) / (anchor @ anchor + 1)
+    tau = max(float(anchor @ identity) + 1, 0.5) / float(anchor @ anchor + 1)
     packed = flat.anchor + flat.along(identity) * (question.unit / tau)
     residual = norm(packed * (tau / question.unit) - identity) / max(degree, 1) ** 0.5
     monitor.step("reflection", residual, lambda: question.blocks(question.packing.unpack(packed)))
     if isinstance(flat, LmiFlat):
         return Finding(Status.STRICTLY_FEASIBLE, flat.coordinates(packed))
     x = question.packing.unpack(flat.polished(packed))
-    return Finding(Status.STRICTLY_FEASIBLE, x, is_sparse=True)
+    return Finding(Status.STRICTLY_FEASIBLE, x)
 
 
 class Reflections:
@@ -69,7 +69,7 @@ class Reflections:
 
     def _project(self) -> None:
         packed = self.question.packing.pack(self.z)
-        self.tau = (self.anchor @ packed + self.z_tau) / (self.anchor @ self.anchor + 1)
+        self.tau = float((self.anchor @ packed + self.z_tau) / (self.anchor @ self.anchor + 1))
         along = self.question.flat.along(packed)
         self.x = self.question.with_packed(self.z, along + self.tau * self.anchor)
 

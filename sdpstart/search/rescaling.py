@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,9 +22,10 @@ from sdpstart.cones import Cone
 from sdpstart.cones.product import ProductMetric
 from sdpstart.flats import LmiFlat
 from sdpstart.flats.packing import Packing
-from sdpstart.flats.rescaled import RescaledRows, Split
-from sdpstart.search.monitor import Monitor
-from sdpstart.search.question import Question
+from sdpstart.monitor import Monitor
+from sdpstart.newton.step import Direction, NewtonStep
+from sdpstart.newton.system import RescaledRows, Split
+from sdpstart.presolve.question import Question
 from sdpstart.search.reflection import RELAXATION
 
 _MAX_STEPS = 120
@@ -92,35 +94,41 @@ class Rescaling:
                 began, theta, centre = monitor.seconds, thetas.max(), metric.centre
                 if short_steps > 2 or theta < 1e-30 or not monitor.allows(seconds):
                     return
-                mu = centre @ centre / cone.degree
-                weights, image = split(centre, 0.0)
-                low, high = metric.extremes(image)
-                crossing = cone.multiply(centre - image, image)
+                step = NewtonStep(cone, metric, partial(_onto_subspaces, split, centre))
+                predictor = step.predictor()
+                # The two parts add up to the centre, so one spectrum serves for both.
+                low, high = metric.extremes(-predictor.dx)
+                crossing = step.crossing(predictor)
                 monitor.step("rescaling", theta)
-                overlap = norm(crossing) / mu
-                yield self._parts(metric, centre - image, weights, theta, low, high, overlap)
+                overlap = norm(crossing) / step.mu
+                yield self._parts(
+                    metric, -predictor.ds, predictor.weights, theta, low, high, overlap
+                )
 
-                inverse = metric.divide(mu * identity)
                 if theta < _CENTRING_THETA and centrings and overlap > 1e-6:
-                    sigma, target, centrings = 1.0, inverse - centre, centrings - 1
+                    sigma, centrings = 1.0, centrings - 1
+                    corrector = step.corrector(sigma)
                 else:
                     sigma = min(max((1 - 1 / max(high, 1 - low, 1)) ** 2, 1e-4), 0.2)
-                    target = (1 - 2 * sigma) * centre + sigma * inverse - metric.divide(crossing)
-                weights, image = split(target, 0.0)
-                null = target - image
-                lows = np.array([metric.extremes(null)[0], metric.extremes(image)[0]])
+                    corrector = step.corrector(sigma, crossing)
+                falls = np.array(step.falls(corrector))
+                null, image = (
+                    corrector.dx + (1 - sigma) * centre,
+                    corrector.ds + (1 - sigma) * centre,
+                )
+                lows = 1 - sigma - falls
                 if lows.max() > 0:
-                    yield self._parts(metric, null, weights, theta, lows[1], 1 - lows[0], 1.0)
+                    yield self._parts(
+                        metric, null, corrector.weights, theta, lows[1], 1 - lows[0], 1.0
+                    )
                 elif theta > _LAST_REFLECTING_THETA:
                     yield from self._reflect(metric, split, null, image, theta, monitor)
 
                 caution = max(0.95, 1 - sigma**0.5)
-                steps = caution / np.maximum(1 - sigma - lows, caution)
+                steps = caution / np.maximum(falls, caution)
                 if theta < _OWN_STEPS_THETA:
                     steps[:] = steps.min()
-                kept = 1 - steps * (1 - sigma)
-                x, s = kept[0] * centre + steps[0] * null, kept[1] * centre + steps[1] * image
-                metric, thetas = metric.moved(x, s), thetas * kept
+                metric, thetas = step.taken(corrector, *steps), thetas * (1 - steps * (1 - sigma))
                 tol = max(1e-4 * thetas.min(), 1e-9)
                 split = self.rows.factor(metric, tol, lambda: monitor.remaining)
                 seconds = (monitor.seconds - began) / 2
@@ -193,6 +201,13 @@ class Rescaling:
             return plain - solved * (self._border @ plain / (1 + overlap))
         last = (rhs[-1] - self._border @ plain) / (1 - overlap)
         return np.append(plain - last * solved, last)
+
+
+def _onto_subspaces(split: Split, centre: Array, change: Array, sigma: float) -> Direction:
+    """A full step leaves x and s with the share sigma of their distance to their subspaces."""
+    removed = (1 - sigma) * centre
+    weights, image = split(change + 2 * removed, 0.0)
+    return Direction(change + removed - image, image - removed, weights)
 
 
 def _with_column(rows: Matrix, column: Array) -> Matrix:

@@ -14,9 +14,9 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from sdpstart.arrays import Array, dense, norm
 from sdpstart.costs import FLOP, MAX_DENSE
-from sdpstart.search.monitor import Monitor
-from sdpstart.search.question import Question
-from sdpstart.search.restriction import Exposure
+from sdpstart.monitor import Monitor
+from sdpstart.presolve.question import Question
+from sdpstart.presolve.restriction import Exposure
 
 _SMALLEST_EXPOSED = 1e-6  # relative to the largest eigenvalue
 _LARGEST_TILT = 1e-5

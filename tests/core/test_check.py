@@ -7,7 +7,7 @@ from planted import assert_farkas, assert_strict, entry, problem_of
 
 import sdpstart
 from sdpstart import Certificate, Problem
-from sdpstart.search import evidence_fault
+from sdpstart.evidence import evidence_fault
 
 FORMS = ["equality", "lmi"]
 seeded = settings(max_examples=60, deadline=None, derandomize=True)

@@ -7,7 +7,8 @@ from planted import disguised, entry, face_chain, posed
 
 import sdpstart
 from sdpstart import Problem
-from sdpstart.search import evidence_fault
+from sdpstart.evidence import evidence_fault
+from sdpstart.problem import slack_of
 
 both_forms = pytest.mark.parametrize("form", ["equality", "lmi"])
 
@@ -71,7 +72,11 @@ def test_planted_faces_are_recovered(form, drops, extra, seed):
     assert reduced.n == 4
     inside = sdpstart.check(reduced, form)
     assert inside.status == "strictly_feasible"
-    X = lift(inside.X) if form == "equality" else problem._slack(lift(inside.y)).reshape(A[0].shape)
+    X = (
+        lift(inside.X)
+        if form == "equality"
+        else slack_of(problem, lift(inside.y)).reshape(A[0].shape)
+    )
     np.testing.assert_allclose(np.einsum("kij,ij->k", A, X), b, atol=1e-7)
     assert np.linalg.eigvalsh(X)[0] > -1e-8
 

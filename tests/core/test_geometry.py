@@ -6,8 +6,8 @@ from planted import interior_blocks, random_blocks
 from sdpstart import Problem
 from sdpstart.cones import Cone
 from sdpstart.flats import RowBasis
-from sdpstart.flats.rescaled import RescaledRows
-from sdpstart.search.question import Question
+from sdpstart.newton.system import RescaledRows
+from sdpstart.presolve.question import Question
 
 SHAPE = [("psd", 3), ("soc", 4), ("nonneg", 2), ("hermitian", 3), ("psd", 3), ("soc", 2)]
 

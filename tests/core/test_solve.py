@@ -8,8 +8,10 @@ from planted import combine, entry, inner, problem_of
 
 import sdpstart
 from sdpstart import Problem
-from sdpstart.warmstart import solution_fault, solve
-from sdpstart.warmstart.scs_run import ScsRun, Triple
+from sdpstart.evidence import solution_fault
+from sdpstart.problem import cost_vector
+from sdpstart.solving import solve
+from sdpstart.solving.scs_run import ScsRun, Triple
 
 SHAPE = [("psd", 4), ("soc", 3), ("hermitian", 3), ("nonneg", 3), ("free", 2), ("psd", 4)]
 
@@ -54,7 +56,7 @@ def test_scs_stops_at_once_from_an_optimal_pair():
     problem = problem_of(SHAPE, A, b, C)
 
     def iterations(start):
-        run = ScsRun(problem.cone, problem.rows, b, problem._cost_vector(), {})
+        run = ScsRun(problem.cone, problem.rows, b, cost_vector(problem), {})
         answer = run.run(start, 1e-8, 10_000, np.inf)
         assert answer.status == scs.SOLVED
         return answer.iterations

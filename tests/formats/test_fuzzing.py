@@ -7,6 +7,7 @@ from formats.samples import CBF, DENSE, SPARSE, saved
 
 from sdpstart import InputError
 from sdpstart.formats import read
+from sdpstart.problem import slack_of
 
 PIECES = [
     *(bytes([byte]) for byte in b'0123456789 \n\r\t,.;-+eEdD*"#{}()=_\0\xff\x85'),
@@ -52,7 +53,7 @@ def test_damaged_text_gives_a_sound_problem_or_our_error(tmp_path, text, name, r
             continue
         accepted += 1
         if problem.cone.dim < 10_000:
-            slack = problem._slack(np.ones(problem.m))
+            slack = slack_of(problem, np.ones(problem.m))
             assert np.isfinite(slack).all(), content
             assert np.array_equal(slack, problem.cone.symmetrised(slack)), content
     assert 0 < accepted < rounds

@@ -9,6 +9,7 @@ from scipy.io import savemat
 
 from sdpstart import InputError, Problem
 from sdpstart.formats import read
+from sdpstart.problem import slack_of
 
 A = np.array([[1, 0, 1, 0, 0, 1], [0, 3, 0, 200, 200, 0]])
 PLAIN = {"A": A * 1.0, "b": [4.0, 5], "c": [1.0, 0, 2, 1, 1, 2], "K": {"l": 2, "s": 2}}
@@ -132,7 +133,7 @@ def test_every_library_file_opens_with_symmetric_blocks():
     assert files
     for file in files:
         problem = read(file)
-        slack = problem._slack(np.random.default_rng(0).normal(size=problem.m))
+        slack = slack_of(problem, np.random.default_rng(0).normal(size=problem.m))
         assert slack.any()
         assert np.array_equal(slack, problem.cone.symmetrised(slack))
 

@@ -7,9 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from sdpstart.arrays import Array, norm
-from sdpstart.flats.rescaled import RescaledRows
-from sdpstart.search.question import Question
-from sdpstart.warmstart.scs_run import Triple
+from sdpstart.newton.step import Direction, NewtonStep
+from sdpstart.newton.system import RescaledRows
+from sdpstart.presolve.question import Question
+from sdpstart.problem import cost_vector
+
+_LEAST_SIGMA = 1e-3  # a step that aims nearer the boundary leaves the central path
 
 
 class Centring:
@@ -22,7 +25,7 @@ class Centring:
     def __init__(self, equality: Question) -> None:
         self.question, self.cone, basis = equality, equality.cone, equality.basis
         self.rows = RescaledRows(equality.packing, basis.rows, basis.solve)
-        self.b, self.c = basis.right_side(equality.problem.b), equality.problem._cost_vector()
+        self.b, self.c = basis.right_side(equality.problem.b), cost_vector(equality.problem)
 
     def start(self, x: Array | None, y: Array | None) -> None:
         """Start at the strict points; a large multiple of I stands in for one that is missing."""
@@ -63,37 +66,29 @@ class Centring:
         off_flats = abs(self.residual @ self.w) + self._excess_left * (self._excess @ self.x)
         return float(centre @ centre + off_flats)
 
-    def triple(self) -> Triple:
-        return Triple(self.x, self.y, self.slack)
-
     def step(self, time_left: Callable[[], float]) -> float:
         """Returns the shorter of the two step lengths; raises LinAlgError on breakdown."""
-        metric, cone = self.metric, self.cone
-        centre, split, residual = (
-            metric.centre,
-            self.rows.factor(metric, 1e-9, time_left),
-            self.residual,
-        )
+        metric, residual = self.metric, self.residual
+        split = self.rows.factor(metric, 1e-9, time_left)
         excess = self.scaled_excess if self._excess_left else 0.0
 
-        def direction(change: Array) -> tuple[Array, Array, Array, float, float]:
+        def splitter(change: Array, sigma: float) -> Direction:
             dw, image = split(-excess - change, residual)
-            ds = -excess - image
-            dx = change - ds
-            falls = -metric.extremes(dx)[0], -metric.extremes(ds)[0]
-            return dx, dw, ds, 1 / max(falls[0], 1e-9), 1 / max(falls[1], 1e-9)
+            return Direction(change + excess + image, -excess - image, dw)
 
-        dx, _, ds, x_room, s_room = direction(-centre)
-        x_step, s_step, total = min(x_room, 1), min(s_room, 1), centre @ centre
-        ratio = max((centre + x_step * dx) @ (centre + s_step * ds) / total, 0)
-        shortest = min(x_step, s_step)
-        sigma = min(max(ratio ** max(1, 3 * shortest**2), 1e-3), 1)
-        target = sigma * total / cone.degree * cone.identity() - cone.multiply(dx, ds)
-        dx, dw, ds, x_room, s_room = direction(metric.divide(target) - centre)
-        caution = 0.9 + 0.08 * min(x_room, s_room, 1)
-        x_step, s_step = min(caution * x_room, 1), min(caution * s_room, 1)
-        self.metric = metric.moved(centre + x_step * dx, centre + s_step * ds)
-        self.x, self.w = self.metric.primal(self.metric.centre), self.w + s_step * dw
+        step, centre = NewtonStep(self.cone, metric, splitter), metric.centre
+        predictor = step.predictor()
+        x_step, s_step = (1 / max(fall, 1) for fall in step.falls(predictor))
+        reached = (centre + x_step * predictor.dx) @ (centre + s_step * predictor.ds)
+        ratio, shortest = max(reached / (centre @ centre), 0), min(x_step, s_step)
+        sigma = min(max(ratio ** max(1, 3 * shortest**2), _LEAST_SIGMA), 1)
+
+        corrector = step.corrector(sigma, step.crossing(predictor))
+        falls = step.falls(corrector)
+        caution = 0.9 + 0.08 / max(*falls, 1)
+        x_step, s_step = (caution / max(fall, caution) for fall in falls)
+        self.metric = step.taken(corrector, x_step, s_step)
+        self.x, self.w = self.metric.primal(self.metric.centre), self.w + s_step * corrector.weights
         self._excess_left *= 1 - s_step
         self.steps += 1
         return min(x_step, s_step)

@@ -5,8 +5,8 @@ from __future__ import annotations
 from numbers import Integral, Real
 from typing import Any
 
+from sdpstart.evidence.optimum import DEFAULT_EPS
 from sdpstart.exceptions import InputError
-from sdpstart.warmstart.assessment import DEFAULT_EPS
 
 _TIGHTEST = 1e-14
 

@@ -10,9 +10,10 @@ from scipy.linalg import qr, solve_triangular
 
 from sdpstart.arrays import Array, norm, scale_rows
 from sdpstart.costs import CALL, FLOP, TOUCH, eigen_seconds
-from sdpstart.search.question import Question
-from sdpstart.warmstart.centring import Centring
-from sdpstart.warmstart.scs_run import Answer, ScsRun, Triple
+from sdpstart.newton.centring import Centring
+from sdpstart.presolve.question import Question
+from sdpstart.problem import cost_vector
+from sdpstart.solving.scs_run import Answer, ScsRun, Triple
 
 _HAS_DENSE_SOLVER = hasattr(getattr(scs, "LinearSolver", None), "CPU_DENSE")
 
@@ -65,7 +66,7 @@ class SparseProblem:
             settings = {"normalize": False, "scale": 1.0} | settings
         rows, b = scale_rows(problem.rows, 1 / self.lengths), problem.b / self.lengths
         self._scs = ScsRun(
-            cone, rows, b / self.x_unit, problem._cost_vector() / self.s_unit, settings
+            cone, rows, b / self.x_unit, cost_vector(problem) / self.s_unit, settings
         )
 
     def run(self, start: Triple | None, eps: float, max_iters: int, seconds: float) -> Answer:

@@ -9,10 +9,14 @@ from sdpstart.arrays import EPS, Array, dense, norm, row_norms
 from sdpstart.cones import Cone
 from sdpstart.flats import RowBasis
 from sdpstart.flats.basis import RANK_TOL
-from sdpstart.problem import Problem
+from sdpstart.presolve.question import Question
+from sdpstart.presolve.step import Finding, Substitution, without_dust
+from sdpstart.problem import Form, cost_vector, from_rows
 from sdpstart.result import Status
-from sdpstart.search.question import Finding, Question
-from sdpstart.search.substitution import Substitution, without_dust
+
+
+def apply(question: Question) -> Elimination | None:
+    return Elimination(question) if question.cone.free else None
 
 
 class Elimination(Substitution):
@@ -41,7 +45,7 @@ class Elimination(Substitution):
         relations = sp.csr_array((0, problem.m)) if basis.relations is None else basis.relations
         self.relations = sp.csr_array(sp.diags_array(basis.lengths[basis.redundant]) @ relations)
 
-        cost = problem._cost_vector()
+        cost = cost_vector(problem)
         target = cost[:free] * self._scale
         self.offset = basis.multipliers(basis.fit(target))
         self._unmet = target - columns.T @ self.offset
@@ -58,12 +62,12 @@ class Elimination(Substitution):
         largest = (np.abs(cost[free:]) + abs(self._rest).T @ np.abs(self.offset)).max(initial=0)
         c[np.abs(c) <= 2 * noise * largest] = 0
         cone = Cone(block for block in parent.cone.blocks if block.kind != "free")
-        child = Problem._from_rows(cone, rows, b, c, problem.form)
+        child = from_rows(cone, rows, b, c, problem.form)
         self.child = Question(child, parent.form, sizes, noise)
 
-    def contradiction(self) -> Finding | None:
+    def refutation(self, form: Form) -> Finding | None:
         """If no y solves the equations, an X that is zero but for its free part proves it."""
-        if norm(self._unmet) <= self._doubt:
+        if form == "equality" or norm(self._unmet) <= self._doubt:
             return None
         unmet = self._unmet - self._basis.combine(self._basis.fit(self._unmet))
         x = np.zeros(self.parent.cone.dim)
@@ -71,6 +75,12 @@ class Elimination(Substitution):
         return Finding(
             Status.INFEASIBLE, certificate=x, reason="the equalities contradict each other"
         )
+
+    def lowered(self, form: Form, point: Array) -> Array:
+        if form == "equality":
+            return point[self.parent.cone.free :]
+        # Each relation holds its own redundant row with weight one, and no other such row.
+        return point[self._basis.redundant]
 
     def lift_x(self, x: Array, is_ray: bool = False) -> Array:
         left = (0 if is_ray else self.parent.problem.b) - self._rest @ x

@@ -11,19 +11,19 @@ import scs
 
 from sdpstart.arrays import Array
 from sdpstart.costs import eigen_seconds
-from sdpstart.problem import FORMS, Form, Problem
+from sdpstart.evidence.optimum import Accuracy
+from sdpstart.monitor import Monitor
+from sdpstart.newton.centring import Centring
+from sdpstart.presolve import Finding
+from sdpstart.problem import FORMS, OTHER, Form, Problem
 from sdpstart.result import Status
-from sdpstart.search.monitor import Monitor
-from sdpstart.search.question import Finding
 from sdpstart.solution import Phase
-from sdpstart.warmstart.assessment import Accuracy
-from sdpstart.warmstart.centring import Centring
-from sdpstart.warmstart.coordinates import CentredProblem, SparseProblem
-from sdpstart.warmstart.incumbent import Incumbent
-from sdpstart.warmstart.preparation import OTHER, Preparation
-from sdpstart.warmstart.repair import repaired
-from sdpstart.warmstart.scs_run import Triple
-from sdpstart.warmstart.settings import Settings
+from sdpstart.solving.coordinates import CentredProblem, SparseProblem
+from sdpstart.solving.incumbent import Incumbent
+from sdpstart.solving.preparation import Preparation
+from sdpstart.solving.repair import repaired
+from sdpstart.solving.scs_run import Triple
+from sdpstart.solving.settings import Settings
 
 CENTRED_ITERATIONS = 150  # SCS solves a centred problem in about this many
 DEAR_STEP = 0.01  # estimated seconds above which no Newton step is spent on spare digits
@@ -41,24 +41,24 @@ class Phases:
         self._anchors: dict[Form, list[Array]] = {"equality": [], "lmi": []}
         with self._phase("presolve"):
             self.preparation = Preparation(problem)
-            accuracy = Accuracy.of(self.preparation.original, settings.eps_abs, settings.eps_rel)
+            accuracy = Accuracy.of(self.preparation.judges, settings.eps_abs, settings.eps_rel)
             self.best = Incumbent(self.preparation, accuracy)
 
     @property
     def is_trivial(self) -> bool:
         """Whether nothing is left for SCS, which refuses empty data."""
-        return self.preparation.inner["equality"].question.basis.rank == 0
+        return self.preparation.inner["equality"].basis.rank == 0
 
     def settle_trivial(self) -> None:
         inner = self.preparation.inner["equality"].problem
         self.best.offer(np.zeros(inner.cone.dim), np.zeros(inner.m), self._anchors)
 
     def search(self, guess: Array | None, seconds: float = np.inf) -> None:
-        preparation, depth = self.preparation, len(self.preparation.path)
+        preparation, depth = self.preparation, len(self.preparation.stack.steps)
         with self._phase("strict points"):
             with self.monitor.at_most(seconds):
                 preparation.search(self.monitor, guess, is_final=np.isinf(seconds))
-            if len(preparation.path) != depth:
+            if len(preparation.stack.steps) != depth:
                 self.forget_coordinates()
             for form, point in preparation.interior.items():
                 self.best.admit(form, point)
@@ -139,7 +139,7 @@ class Phases:
 
     def run_plain(self, name: str, seconds: float) -> None:
         """SCS on the sparse data, tightening its tolerance until the repaired pair is optimal."""
-        inner, lmi = (self.preparation.inner[form].question for form in FORMS)
+        inner, lmi = (self.preparation.inner[form] for form in FORMS)
         end = self.monitor.seconds + seconds
         eps = self.best.accuracy.relative / 5
         reserve = 4 * eigen_seconds(inner.cone)  # for the repair

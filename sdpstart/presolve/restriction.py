@@ -10,10 +10,11 @@ import scipy.sparse as sp
 from sdpstart.arrays import EPS, Array, Sparse, dense, norm, row_norms
 from sdpstart.assembly import transposed
 from sdpstart.cones import Block, Cone
-from sdpstart.problem import Problem
-from sdpstart.search.question import Question
-from sdpstart.search.subspaces import Subspaces, coordinate_subspaces, matrix_subspaces
-from sdpstart.search.substitution import Substitution, without_dust
+from sdpstart.presolve.face import Face
+from sdpstart.presolve.question import Question
+from sdpstart.presolve.step import without_dust
+from sdpstart.presolve.subspaces import Subspaces, coordinate_subspaces, matrix_subspaces
+from sdpstart.problem import from_rows
 
 
 class Exposure(NamedTuple):
@@ -33,7 +34,7 @@ class Piece(NamedTuple):
     right: Sparse | None = None
 
 
-class Restriction(Substitution):
+class Restriction(Face):
     """Substitute x = M x' in both forms; the constraints keep their numbers.
 
     In equality form M spans the face. In lmi form the slack must annihilate the exposed range:
@@ -52,6 +53,10 @@ class Restriction(Substitution):
         cone = Cone(piece.block for piece in self.pieces)
         self._maps = column_maps(parent.cone, cone, self.pieces)
         self.child = restricted(parent, cone, self._maps, exposure.noise)
+
+    @property
+    def links(self) -> tuple[Array, ...]:
+        return (self.exposure.certificate,)
 
     def lift_x(self, x: Array, is_ray: bool = False) -> Array:
         return self.parent.cone.symmetrised(self._maps[0] @ (self._maps[1] @ x))
@@ -72,7 +77,7 @@ def restricted(parent: Question, cone: Cone, maps: tuple[Sparse, Sparse], noise:
 
     problem = parent.problem
     rows, cost = image(problem.rows, parent.sizes), image(problem.cost, row_norms(problem.cost))
-    child = Problem._from_rows(cone, rows, problem.b, cost, problem.form)
+    child = from_rows(cone, rows, problem.b, cost, problem.form)
     sizes = np.maximum(parent.sizes, row_norms(rows))
     return Question(child, parent.form, sizes, max(parent.noise, noise, 8 * EPS))
 

@@ -5,15 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from sdpstart.arrays import Array
-from sdpstart.problem import FORMS, Form
-from sdpstart.result import Status
+from sdpstart.evidence.optimum import Accuracy, objective_of, pair_error
+from sdpstart.presolve.face import Face
+from sdpstart.problem import FORMS, OTHER, Form
 from sdpstart.search.check import public_certificate
-from sdpstart.search.question import Finding
-from sdpstart.search.restriction import Restriction
 from sdpstart.solution import Solution
-from sdpstart.warmstart.assessment import Accuracy, objective_of, pair_error
-from sdpstart.warmstart.preparation import OTHER, Preparation
-from sdpstart.warmstart.repair import repaired
+from sdpstart.solving.preparation import Preparation
+from sdpstart.solving.repair import repaired
 
 _SENSE = {"equality": 1.0, "lmi": -1.0}
 
@@ -66,19 +64,19 @@ class Incumbent:
 
     def admit(self, form: Form, inside: Array) -> None:
         """Take a strict point of the inner problem as a bound, if it holds on the original."""
-        preparation, judge = self.preparation, self.preparation.original[form]
+        preparation, judge = self.preparation, self.preparation.original[form].judge
         value = self._inner_value(form, inside)
         if _SENSE[form] * value < _SENSE[form] * self.inner_bound[form]:
             self.inner_bound[form] = value
         point = preparation.lifted(form, inside)
         is_relaxed = preparation.was_restricted and not self._has_face(form)
-        if not is_relaxed or judge.fault(Finding(Status.STRICTLY_FEASIBLE, point)) is None:
+        if not is_relaxed or judge.is_strict(point):
             self.admit_original(form, point)
 
     def admit_original(self, form: Form, point: Array) -> None:
         value = objective_of(self.problem, form, point)
         is_better = _SENSE[form] * value < _SENSE[form] * self.bound[form]
-        if is_better and self.preparation.original[form].point_fault(point) is None:
+        if is_better and self.preparation.original[form].judge.point_fault(point) is None:
             self.witness[form], self.bound[form] = point, value
 
     @property
@@ -157,21 +155,21 @@ class Incumbent:
     def _errors(self, pair: dict[Form, Array]) -> tuple[float, float]:
         """The pair's error in units of the tolerance, and as it is."""
         x, eps = pair["equality"], self.accuracy.relative / 50
-        error = pair_error(self.preparation.original, x, pair["lmi"], eps)
+        error = pair_error(self.preparation.judges, x, pair["lmi"], eps)
         return self._relative(error, objective_of(self.problem, "equality", x)), error
 
     def _relative(self, width: float, objective: float) -> float:
         return abs(width) / self.accuracy.allowed(objective) if np.isfinite(width) else np.inf
 
     def _has_face(self, form: Form) -> bool:
-        path = self.preparation.path
-        return any(isinstance(step, Restriction) and step.parent.form == form for step in path)
+        path = self.preparation.stack.steps
+        return any(isinstance(step, Face) and step.parent.form == form for step in path)
 
     def _refutation(self) -> Solution | None:
         preparation, own = self.preparation, self.problem.form
         for form in (own, OTHER[own]):
             if finding := preparation.refuted.get(form):
-                certificate = public_certificate(preparation.original[form].question, finding)
+                certificate = public_certificate(preparation.original[form], finding)
                 solution = Solution("infeasible", self.problem, np.inf, certificate=certificate)
                 if form == "lmi":
                     solution.status, solution.objective = "unbounded", -np.inf

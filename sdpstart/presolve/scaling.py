@@ -5,13 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from sdpstart.arrays import Array, entry_rows, with_values
-from sdpstart.problem import Problem
-from sdpstart.search.question import Question
-from sdpstart.search.substitution import Substitution
+from sdpstart.presolve.question import Question
+from sdpstart.presolve.step import Substitution
+from sdpstart.problem import Form, from_rows
 
 _WORTHWHILE_SPREAD = 2.0**7  # between the factors of two rows; their entries differ by its square
 _LARGEST_EXPONENT = 24
 _SWEEPS = 12
+
+
+def apply(question: Question) -> Equilibration | None:
+    factors = equilibrating_factors(question)
+    return None if factors is None else Equilibration(question, factors)
 
 
 class Equilibration(Substitution):
@@ -25,13 +30,11 @@ class Equilibration(Substitution):
             with_values(data, data.data * self._scale[data.indices])
             for data in (problem.rows, problem.cost)
         )
-        child = Problem._from_rows(cone, rows, problem.b, cost, problem.form)
+        child = from_rows(cone, rows, problem.b, cost, problem.form)
         self.child = Question(child, parent.form)
-        self.child.is_original = False
 
-    def lowered(self, matrix: Array) -> Array:
-        """The parent's X, or in lmi form its slack, in the child's variables."""
-        return matrix * self._scale if self.parent.is_lmi else matrix / self._scale
+    def lowered(self, form: Form, point: Array) -> Array:
+        return point if form == "lmi" else point / self._scale
 
     def lift_x(self, x: Array, is_ray: bool = False) -> Array:
         return x * self._scale

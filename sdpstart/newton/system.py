@@ -15,7 +15,7 @@ from sdpstart.cones.product import ProductMetric
 from sdpstart.costs import CALL, FLOP, MAX_DENSE, TOUCH, eigen_seconds, product_seconds
 from sdpstart.flats.gram import Solve, cholesky_solve
 from sdpstart.flats.packing import Packing
-from sdpstart.flats.schur import Share, shares_of
+from sdpstart.newton.schur import Share, shares_of
 
 # split(g, r) returns w and B'w, where B holds the rescaled rows and B B'w = B g + r.
 Split = Callable[[Array, Array | float], tuple[Array, Array]]

@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array, norm, row_sums
-from sdpstart.flats import LmiFlat, RowBasis
+from sdpstart.arrays import EPS, Array, combination, norm, row_sums
+from sdpstart.compact import expanded
+from sdpstart.evidence.claim import Claim
+from sdpstart.flats import EqualityFlat, LmiFlat, RowBasis
+from sdpstart.flats.packing import Packing
+from sdpstart.problem import Form, Problem, slack_of
 from sdpstart.result import Status
-from sdpstart.search.question import Finding, Question
 
 TOLERANCE = 8e-8  # relative violation allowed in a boundary point or a certificate
 EQUATION_TOL = 5e-10  # relative violation of the equations allowed in a strict point
@@ -39,39 +42,56 @@ class Weighed(NamedTuple):
 
 
 class Judge:
-    def __init__(self, question: Question) -> None:
-        self.question, self.problem, self.cone = question, question.problem, question.cone
+    def __init__(self, problem: Problem, form: Form) -> None:
+        self.problem, self.form, self.cone = problem, form, problem.cone
+        self.is_lmi = form == "lmi"
+        self.packing = Packing(self.cone, problem.rows.indices, problem.cost.indices)
+        self.matrix = self.packing.matrix(problem.rows)
+        self.basis = RowBasis(self.matrix)
+        self._cost = self.packing.matrix(problem.cost)[0]
+        flat = (
+            LmiFlat(self.basis, self._cost) if self.is_lmi else EqualityFlat(self.basis, problem.b)
+        )
+        self._anchor, self.offset = flat.anchor, norm(flat.anchor)
+        self.reach = norm(self._cost) if self.is_lmi else self.offset
         self._last: tuple[Array, Measured] | None = None
 
-    def fault(self, finding: Finding, thinnest: float = 0.0) -> str | None:
+    def fault(self, claim: Claim, thinnest: float = 0.0, noise: float = 0.0) -> str | None:
         """Why the evidence does not prove the status, or None if it does.
 
         `thinnest` also asks a strict point for that fraction of its least diagonal entry, and
         for a margin above the noise of inexact data.
         """
-        point, certificate = finding.point, finding.certificate
-        if finding.status == Status.UNDECIDED:
+        point, certificate = claim.point, claim.certificate
+        if claim.status == Status.UNDECIDED:
             return "an undecided result claims nothing"
-        if finding.status != Status.INFEASIBLE and point is None:
+        if claim.status != Status.INFEASIBLE and point is None:
             return "the point is missing"
-        if finding.status != Status.STRICTLY_FEASIBLE and certificate is None:
+        if claim.status != Status.STRICTLY_FEASIBLE and certificate is None:
             return "the certificate is missing"
-        if finding.status == Status.STRICTLY_FEASIBLE:
+        if claim.status == Status.STRICTLY_FEASIBLE:
             assert point is not None
-            return self._strict_fault(point, finding.is_sparse, thinnest)
+            return self._strict_fault(point, thinnest, noise)
         assert certificate is not None
-        if finding.status == Status.BOUNDARY_FEASIBLE:
+        if claim.status == Status.BOUNDARY_FEASIBLE:
             assert point is not None
             return self.point_fault(point) or self._exposing_fault(certificate)
-        if finding.chain:
-            return self._chain_fault(finding.chain)
+        if claim.chain:
+            return self._chain_fault(claim.chain)
         if self.farkas_error(certificate) <= TOLERANCE:
             return None
         return "the certificate is not in the cone with a negative value"
 
+    def is_strict(self, point: Array) -> bool:
+        return self._strict_fault(point, 0.0, 0.0) is None
+
+    def violation(self, point: Array) -> float:
+        """The length of the residual of the equations, each scaled to unit length."""
+        return self.measure(point).violation
+
     def measure(self, point: Array) -> Measured:
         if self._last is None or self._last[0] is not point:
-            measure = self._measure_slack if self.question.is_lmi else self._measure_x
+            measure = self._measure_slack if self.is_lmi else self._measure_x
             self._last = point, measure(point)
         return self._last[1]
 
@@ -79,7 +99,7 @@ class Judge:
         """Whether the point is feasible within tolerance."""
         x, _, violation = self.measure(point)
         allowed = TOLERANCE * (self._sure_reach + min(1.0, norm(x)))
-        if self.question.is_lmi:  # a slack that cancels to nothing is still known only so well
+        if self.is_lmi:  # a slack that cancels to nothing is still known only so well
             allowed = max(allowed, min(TOLERANCE, 16 * EPS * norm(self._magnitudes(point))))
         if not violation <= allowed:
             return "the point does not satisfy the equations"
@@ -91,11 +111,11 @@ class Judge:
         The error is infinite unless the proven gap, relative to the flat, exceeds `least_gap`.
         """
         z, distance, value, magnitude = self._weigh(certificate)
-        length, reach = norm(z), self.question.reach
-        if not value < -max(16 * EPS * magnitude, least_gap * length * self.question.offset):
+        length, reach = norm(z), self.reach
+        if not value < -max(16 * EPS * magnitude, least_gap * length * self.offset):
             return np.inf
         rounding = 2 * EPS * length
-        if not self.question.is_lmi:
+        if not self.is_lmi:
             wide = self.problem.rows.T.astype(np.longdouble) @ certificate.astype(np.longdouble)
             rounding += norm((wide - z).astype(float))
         # Tiny data is judged on its own scale; a scale of one would drown it in rounding error.
@@ -112,8 +132,8 @@ class Judge:
         """
         x, _, violation = self.measure(point)
         problem, diagonal = self.problem, self.cone.diagonal
-        if self.question.is_lmi:
-            terms = self.question.packing.unpack(self._magnitudes(point))[diagonal]
+        if self.is_lmi:
+            terms = self.packing.unpack(self._magnitudes(point))[diagonal]
             is_off_flat = bool(violation)
         else:
             terms = x[diagonal]
@@ -126,11 +146,11 @@ class Judge:
     @cached_property
     def _sure_reach(self) -> float:
         """Nearly dependent equations can put the flat far away; that must not widen a tolerance."""
-        question, basis = self.question, self.question.basis
-        if question.is_lmi or basis.clear == basis.rank:
-            return question.reach
-        doubtful = basis.rows[basis.clear :] @ question.flat.anchor
-        return max(question.reach**2 - doubtful @ doubtful, 0.0) ** 0.5
+        basis = self.basis
+        if self.is_lmi or basis.clear == basis.rank:
+            return self.reach
+        doubtful = basis.rows[basis.clear :] @ self._anchor
+        return max(self.reach**2 - doubtful @ doubtful, 0.0) ** 0.5
 
     def _within(self, x: Array, allowed: float) -> bool:
         return bool(np.isfinite(x).all()) and self.cone.exceeds(x, -float(allowed) - 1e-300)
@@ -142,14 +162,12 @@ class Judge:
         return (row_sums(rows, products) - right_side).astype(float)
 
     def _distance(self, residual: Array) -> tuple[float, float]:
-        basis = self.question.basis
-        if self.question.noise:  # dropped rows were compared with the noise when they were dropped
-            residual[basis.redundant] = 0
+        basis = self.basis
         violation = norm(residual / basis.lengths)
         return max(norm(basis.shortest(residual)), violation), violation
 
     def _measure_x(self, x: Array) -> Measured:
-        return Measured(x, *self._distance(self._residual(x, self.problem.b)))
+        return Measured(x := expanded(x), *self._distance(self._residual(x, self.problem.b)))
 
     @cached_property
     def _equations(self) -> RowBasis:
@@ -157,7 +175,7 @@ class Judge:
         return RowBasis(sp.csr_array(self.problem.rows[:, : self.cone.free].T))
 
     def _measure_slack(self, y: Array) -> Measured:
-        slack, free = self.problem._slack(y), self.cone.free
+        slack, free = slack_of(self.problem, y), self.cone.free
         if not free:
             return Measured(slack, 0.0, 0.0)
         correction = self.problem.rows.T @ self._equations.shortest(slack[:free])
@@ -166,15 +184,14 @@ class Judge:
 
     def _magnitudes(self, y: Array) -> Array:
         """Packed: the size of the terms that were summed into each entry of the slack."""
-        assert isinstance(self.question.flat, LmiFlat)
-        return np.abs(self.question.flat.c) + abs(self.question.matrix).T @ np.abs(y)
+        return np.abs(self._cost) + abs(self.matrix).T @ np.abs(y)
 
-    def _strict_fault(self, point: Array, is_sparse: bool, thinnest: float) -> str | None:
+    def _strict_fault(self, point: Array, thinnest: float, noise: float) -> str | None:
         """If the margin exceeds the distance, the exact projection onto the flat is interior."""
-        cone, packing, is_lmi = self.cone, self.question.packing, self.question.is_lmi
+        cone, packing, is_lmi = self.cone, self.packing, self.is_lmi
         x, distance, violation = self.measure(point)
-        entries = x[packing.index] if is_sparse or is_lmi else None
-        length = norm(point if is_lmi or entries is None else entries)
+        entries = x[packing.index] if is_lmi else None
+        length = norm(point if is_lmi else x)
         if not violation <= EQUATION_TOL * length:
             return "the point does not satisfy the equations"
         diagonal, unit = x[cone.diagonal], cone.unit_of_row
@@ -187,7 +204,7 @@ class Judge:
             floor += thinnest * np.minimum.reduceat(
                 diagonal, np.searchsorted(unit, np.arange(len(floor)))
             )
-            floor += 100 * self.question.noise * diagonal.max(initial=0)
+            floor += 100 * noise * diagonal.max(initial=0)
         if diagonal.min(initial=1) > 0:
             if entries is not None and (self._gershgorin(diagonal, entries) > floor[unit]).all():
                 return None
@@ -197,15 +214,18 @@ class Judge:
 
     def _gershgorin(self, diagonal: Array, entries: Array) -> Array:
         """Row by row, a lower bound on the eigenvalues that needs only the sparse entries."""
-        packing, rows = self.question.packing, self.cone.degree + 1
+        packing, rows = self.packing, self.cone.degree + 1
         off = np.abs(entries) * (1 - packing.identity)
         radius = np.bincount(packing.row, off, rows)
         radius += np.bincount(packing.column, off * (packing.column != packing.row), rows)
         return diagonal - radius[:-1]
 
     def _weigh(self, certificate: Array) -> Weighed:
-        z, cost = self.question.certificate_matrix(certificate), self.problem.cost
-        if self.question.is_lmi:
+        z, cost = (
+            expanded(certificate) if self.is_lmi else combination(self.problem.rows, certificate),
+            self.problem.cost,
+        )
+        if self.is_lmi:
             terms = cost.data * z[cost.indices]
             distance = self._distance(self._residual(z, 0.0))[0]
         else:
@@ -221,7 +241,7 @@ class Judge:
         return "the certificate does not expose a face"
 
     def _chain_fault(self, chain: tuple[Array, ...]) -> str | None:
-        cone, reach = self.cone, self.question.reach
+        cone, reach = self.cone, self.reach
         face = cone.identity()
         for number, link in enumerate(chain, 1):
             z, distance, value, magnitude = self._weigh(link)

@@ -18,7 +18,7 @@ from sdpstart.cones.base import Batch
 from sdpstart.cones.second_order import SecondOrder
 from sdpstart.cones.semidefinite import Semidefinite, adjoint
 from sdpstart.costs import CALL, FLOP, TOUCH
-from sdpstart.flats.terms import Entries, RankTwoTerms
+from sdpstart.newton.terms import Entries, RankTwoTerms
 
 
 class Share(Protocol):

@@ -9,15 +9,16 @@ import numpy as np
 
 from sdpstart.arrays import Array
 from sdpstart.costs import CALL, TOUCH, eigen_seconds
+from sdpstart.monitor import Monitor
 from sdpstart.problem import Problem
 from sdpstart.result import Step
 from sdpstart.search.check import start_point
-from sdpstart.search.monitor import Monitor
 from sdpstart.solution import Solution
+from sdpstart.solving.coordinates import centred_seconds
+from sdpstart.solving.phases import CENTRED_ITERATIONS, DEAR_STEP, Phases
+from sdpstart.solving.scs_run import Triple
+from sdpstart.solving.settings import Settings
 from sdpstart.threads import blas_threads_for
-from sdpstart.warmstart.coordinates import centred_seconds
-from sdpstart.warmstart.phases import CENTRED_ITERATIONS, DEAR_STEP, Phases
-from sdpstart.warmstart.settings import Settings
 
 _NEWTON_STEPS = 15  # a typical count, for comparing costs
 _EASY_ITERATIONS = 400  # SCS solves an easy problem in about this many
@@ -95,7 +96,7 @@ def _is_over(run: Phases) -> bool:
 
 def _probe(run: Phases, guess: Array | None) -> None:
     """Where centring would cost more than SCS needs on an easy problem, give SCS the first try."""
-    question = run.preparation.inner["equality"].question
+    question = run.preparation.inner["equality"]
     iteration = eigen_seconds(question.cone) + 8 * TOUCH * question.basis.rows.size + 5 * CALL
     centring, remaining = (
         _NEWTON_STEPS * run.preparation.centring.rows.step_seconds,
@@ -121,7 +122,7 @@ def _centre_and_finish(run: Phases) -> None:
     if centred_seconds(centring, CENTRED_ITERATIONS) > max(_NEGLIGIBLE_SECONDS, 6 * step):
         # Dense coordinates would cost more than the Newton steps that they replace.
         run.centre(centring, aim)
-        run.plain_start = centring.triple()
+        run.plain_start = Triple(centring.x, centring.y, centring.slack)
         run.run_plain("SCS", step + _NEGLIGIBLE_SECONDS)
         return
     for goal in (1e3 * aim, 10 * aim):
@@ -129,4 +130,4 @@ def _centre_and_finish(run: Phases) -> None:
         run.run_in_coordinates(centring, aim)
         if not is_reached or min(run.best.gap, run.best.inner_gap) <= 10 * aim:
             break
-    run.plain_start = centring.triple()
+    run.plain_start = Triple(centring.x, centring.y, centring.slack)

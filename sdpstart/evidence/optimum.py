@@ -8,11 +8,10 @@ import numpy as np
 
 from sdpstart.arrays import Array, norm
 from sdpstart.assembly import point_vector, right_side
+from sdpstart.evidence.judge import Judge
+from sdpstart.evidence.stated import evidence_fault
 from sdpstart.exceptions import InputError
-from sdpstart.problem import FORMS, Form, Problem
-from sdpstart.search import evidence_fault
-from sdpstart.search.question import Question
-from sdpstart.search.verify import Judge
+from sdpstart.problem import FORMS, Form, Problem, cost_of, slack_of
 from sdpstart.solution import Solution
 
 DEFAULT_EPS = 5e-5
@@ -25,7 +24,7 @@ class Accuracy(NamedTuple):
     @classmethod
     def of(cls, judges: dict[Form, Judge], eps_abs: float, eps_rel: float) -> Accuracy:
         """The absolute part shrinks with data whose objectives are all tiny."""
-        scale = judges["lmi"].question.reach * judges["equality"].question.reach
+        scale = judges["lmi"].reach * judges["equality"].reach
         return cls(eps_abs * (min(scale, 1.0) or 1.0), eps_rel)
 
     def allowed(self, objective: float) -> float:
@@ -33,7 +32,7 @@ class Accuracy(NamedTuple):
 
 
 def objective_of(problem: Problem, form: Form, point: Array) -> float:
-    return float(problem.b @ point) if form == "lmi" else problem._value(point)
+    return float(problem.b @ point) if form == "lmi" else cost_of(problem, point)
 
 
 def pair_error(judges: dict[Form, Judge], x: Array, y: Array, eps: float) -> float:
@@ -42,16 +41,16 @@ def pair_error(judges: dict[Form, Judge], x: Array, y: Array, eps: float) -> flo
     problem, cone = judges["lmi"].problem, judges["lmi"].cone
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
         return np.inf
-    slack = problem._slack(y)
-    error = abs(problem._value(x) - problem.b @ y) + abs((problem.rows @ x - problem.b) @ y)
+    slack = slack_of(problem, y)
+    error = abs(cost_of(problem, x) - problem.b @ y) + abs((problem.rows @ x - problem.b) @ y)
     error += abs(slack[: cone.free] @ x[: cone.free])
     for judge, point, matrix, other in (
         (judges["equality"], x, x, slack),
         (judges["lmi"], y, slack, x),
     ):
         outside = 0.0 if cone.exceeds(matrix) else max(-cone.margin(matrix), 0.0)
-        violation = max(outside, judge.measure(point).violation)
-        if violation > eps * judge.question.reach and judge.point_fault(point):
+        violation = max(outside, judge.violation(point))
+        if violation > eps * judge.reach and judge.point_fault(point):
             return np.inf
         if outside:
             error += abs((cone.project(-matrix) @ other) + matrix[: cone.free] @ other[: cone.free])
@@ -63,7 +62,7 @@ def solution_fault(problem: Problem, solution: Solution) -> str | None:
     if solution.status in ("infeasible", "unbounded"):
         form = "equality" if solution.status == "infeasible" else "lmi"
         return evidence_fault(problem, form, "infeasible", None, None, solution.certificate)
-    judges = {each: Judge(Question(problem, each)) for each in FORMS}
+    judges = {each: Judge(problem, each) for each in FORMS}
     try:
         y, lower = (
             None if each is None else right_side(each, problem.m, "y")

@@ -1,0 +1,8 @@
+"""The judge of verdicts, bounds and optima. It sees the data and the evidence, and no search."""
+
+from sdpstart.evidence.claim import Claim
+from sdpstart.evidence.judge import Judge
+from sdpstart.evidence.optimum import solution_fault
+from sdpstart.evidence.stated import evidence_fault
+
+__all__ = ["Claim", "Judge", "evidence_fault", "solution_fault"]

@@ -1,0 +1,1 @@
+"""The interior-point step, and the linear systems that it solves."""

@@ -1,0 +1,56 @@
+"""Drop the A_i that are combinations of the others: step 0 of Algorithm A3."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdpstart.arrays import Array
+from sdpstart.compact import Compact
+from sdpstart.flats import EqualityFlat
+from sdpstart.presolve.question import Question
+from sdpstart.presolve.step import Finding, Substitution
+from sdpstart.problem import Form, from_rows
+from sdpstart.result import Status
+
+
+def apply(question: Question) -> Redundancy | None:
+    return Redundancy(question) if len(question.basis.redundant) else None
+
+
+class Redundancy(Substitution):
+    """X is unchanged, and y is zero on the rows that went."""
+
+    def __init__(self, parent: Question) -> None:
+        self.parent, problem = parent, parent.problem
+        self.kept = kept = np.sort(parent.basis.kept)
+        child = from_rows(
+            problem.cone, problem.rows[kept], problem.b[kept], problem.cost, problem.form
+        )
+        sizes = parent.sizes[kept] if parent.noise else None
+        self.child = Question(child, parent.form, sizes, parent.noise, parent.to_user)
+
+    def refutation(self, form: Form) -> Finding | None:
+        """b must satisfy each relation between the rows."""
+        parent = self.parent
+        if form == "lmi":
+            return None
+        y = EqualityFlat(parent.basis, parent.problem.b).contradiction(parent.noise, parent.sizes)
+        reason = "the equalities contradict each other"
+        return None if y is None else Finding(Status.INFEASIBLE, certificate=y, reason=reason)
+
+    def lowered(self, form: Form, point: Array) -> Array:
+        if form == "equality":
+            return point
+        basis = self.parent.basis
+        return basis.multipliers(basis.fit(self.parent.matrix.T @ point))[self.kept]
+
+    def lift_x(self, x: Array, is_ray: bool = False) -> Array:
+        return x
+
+    def lift_compact(self, x: Compact, is_ray: bool = False) -> Compact:
+        return x
+
+    def lift_y(self, y: Array, is_ray: bool = False) -> Array:
+        lifted = np.zeros(self.parent.problem.m)
+        lifted[self.kept] = y
+        return lifted

@@ -15,13 +15,15 @@ from sdpstart.cones import Block, Cone
 from sdpstart.formats import text as txt
 from sdpstart.formats.files import FormatError
 from sdpstart.formats.limits import size_fault
+from sdpstart.formats.sdpa_sections import refuse_sections
 from sdpstart.problem import Problem, from_rows
 
 _FIELDS = ("matrix number", "block number", "row", "column", "value")
 _SEPARATORS = bytes.maketrans(b",;(){}[]=", b" " * 9)
 _COMMENT = re.compile(rb'["*#%](?<![^ \n].).*')
-_SECTION = re.compile(rb"\* *+(INTEGER|BINARY|RANK1)\b.{0,80}+\s++\* *+\d++\b", re.I)
-_PREAMBLE = re.compile(rb'(?:\s++|["*#%].*+)*+')
+# Where a remark may begin that is not set off by a blank, or that starts with a digit.
+_REMARK = re.compile(rb'=|(?<=[\d.])["*#%](?!\d)')
+_REMARK_OR_WORD = re.compile(_REMARK.pattern + rb"|(?<=[\d.])(?![eEdD][-+]?\d)[A-Za-z:/!<]")
 _LABEL = re.compile(rb" *+[A-Za-z_]++ *+=")
 _NUMBERS = re.compile(rb"(?: *+%s(?![^ ]))*+" % txt.NUMBER)
 _WORD = re.compile(rb"\S++")
@@ -35,13 +37,7 @@ _DECIMAL_COMMA_VALUE = re.compile(rb"\d[ ;]++%s *+$" % _COMMA_NUMBER, re.M)
 
 def parse_sdpa(text: bytes, named_dense: bool) -> Problem:
     """The name decides only where the content could be either layout."""
-    start = _PREAMBLE.match(text).end()  # type: ignore[union-attr]
-    if b"*" in text and (section := _SECTION.search(text, start)):
-        raise FormatError(
-            f"the *{section[1].decode().upper()} section makes the problem nonconvex, which "
-            "sdpstart does not handle; delete the section to work with the relaxation",
-            txt.line_at(text, section.start()),
-        )
+    refuse_sections(text)
     if any(mark in text for mark in b'"*#%'):
         text = _COMMENT.sub(b"", text)
     lines = _Lines(text)
@@ -78,13 +74,14 @@ class _Lines:
         self.text, self.spaced = text, text.translate(_SEPARATORS)
         self.position, self.number = 0, 0
 
-    def numbers(self, count: int, what: str) -> Array:
+    def numbers(self, count: int, what: str, remark: re.Pattern[bytes] = _REMARK) -> Array:
         parts = [self._plain_lines(count - 1)]
         missing = count - len(parts[0])
         while missing:
             raw = self._next(what, count - missing, count)
             label = _LABEL.match(raw)
-            line = raw[label.end() if label else 0 :].translate(_SEPARATORS)
+            raw = _without_remark(raw[label.end() if label else 0 :], remark, missing)
+            line = raw.translate(_SEPARATORS)
             end = _NUMBERS.match(line).end()  # type: ignore[union-attr]
             values, rest = txt.floats(line[:end]).ravel(), line[end:].split()[:1]
             missing -= len(values)
@@ -102,7 +99,7 @@ class _Lines:
         return np.concatenate(parts)
 
     def integers(self, count: int, what: str) -> Array:
-        values = self.numbers(count, what)
+        values = self.numbers(count, what, _REMARK_OR_WORD)
         if ((values != np.floor(values)) | (np.abs(values) > 1e18)).any():
             raise FormatError(f"{what} must be whole and below 1e18", self.number)
         return values.astype(np.int64)
@@ -129,6 +126,12 @@ class _Lines:
         end = self.text.find(b"\n", self.position) + 1 or len(self.text)
         line, self.position, self.number = self.text[self.position : end], end, self.number + 1
         return line.rstrip(b"\n")
+
+
+def _without_remark(line: bytes, remark: re.Pattern[bytes], count: int) -> bytes:
+    """Like csdp, ignore what follows the last number of a field."""
+    numbers = remark.split(line, maxsplit=1)[0]
+    return numbers if len(numbers.translate(_SEPARATORS).split()) == count else line
 
 
 class _Body:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from itertools import chain
 from typing import IO
 
@@ -36,6 +37,12 @@ def write_sdpa(problem: Problem, file: IO[bytes]) -> None:
     cone = problem.cone
     if fault := cone_fault(cone):
         raise FormatError(f"{fault}; write a .mat file instead")
+    if len(empty := np.flatnonzero(np.diff(problem.rows.indptr) == 0)):
+        warnings.warn(
+            f"csdp will refuse this file, because matrix {empty[0] + 1} of {problem.m} has no "
+            "entries; `sdpstart reduce` removes empty constraints",
+            stacklevel=3,
+        )
     sizes = np.where(block_kinds(cone) == "psd", 1, -1) * block_sizes(cone)
     file.write(b"%d\n%d\n" % (problem.m, len(sizes)) + _line(sizes) + _line(problem.b))
     _write_entries(cone, -problem.cost, 0, file)

@@ -97,12 +97,12 @@ class _Layout:
 
     def __init__(self, K: Any, listed: Any) -> None:
         if not isinstance(K, np.ndarray) or K.dtype.names is None or K.size != 1:
-            raise FormatError("K must be a struct with some of the fields f, l, q, r and s")
-        fields = [_counts(K, field) for field in "flqrs"]
+            raise FormatError("K must be a struct with some of the fields f, l, q, r, s and z")
+        fields = [_counts(K, field) for field in "flqrsz"]
         fields[:2] = [counts.sum(keepdims=True) for counts in fields[:2]]
-        field = np.repeat(list("flqrs"), [len(counts) for counts in fields])
+        field = np.repeat(list("flqrsz"), [len(counts) for counts in fields])
         sizes = np.concatenate(fields)
-        codes = np.repeat([0, 1, 2, 2, 3], [len(counts) for counts in fields])
+        codes = np.repeat([0, 1, 2, 2, 3, 4], [len(counts) for counts in fields])
         codes[np.flatnonzero(field == "s")[_indices(K, "scomplex", len(fields[4]))]] = 4
         codes, is_rotated, sizes = (part[sizes > 0] for part in (codes, field == "r", sizes))
         if (sizes[is_rotated] < 2).any():
@@ -220,10 +220,16 @@ def _oriented(A: Any, name: str, length: int) -> Any:
         return sp.coo_array((0, length))
     if length not in A.shape:
         raise FormatError(
-            f"{name} is {A.shape[0]} x {A.shape[1]}, but K.f, K.l, K.q, K.r and K.s describe "
-            f"{length} variables; other kinds of cone are not supported"
+            f"{name} is {A.shape[0]} x {A.shape[1]}, but K.f, K.l, K.q, K.r, K.s and K.z "
+            f"describe {length} variables; other kinds of cone are not supported"
         )
     is_transposed = A.shape[0] == length and (A.shape[1] != length or name == "At")
+    if A.shape == (length, length) and not is_transposed and (A.conj() != A.T).nnz:
+        warnings.warn(
+            "A is square and is read with a constraint per row, but SeDuMi would take it for At, "
+            "with a constraint per column; name the variable At if that is meant",
+            stacklevel=5,
+        )
     return A.T if is_transposed else A.conj()
 
 

@@ -1,4 +1,5 @@
 import gzip
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -56,8 +57,18 @@ def test_empty_vectors_are_zero(tmp_path, nothing):
 
 def test_the_name_orients_a_square_matrix(tmp_path):
     M, rest = np.array([[1.0, 2], [3, 4]]), {"c": None, "K": {"l": 2}}
-    assert np.array_equal(read(mat(tmp_path, A=M, **rest)).A, M)
-    assert np.array_equal(read(mat(tmp_path, A=None, At=M, **rest)).A, M.T)
+    with pytest.warns(UserWarning, match="SeDuMi would take it for At"):
+        assert np.array_equal(read(mat(tmp_path, A=M, **rest)).A, M)
+    with warnings.catch_warnings(action="error"):
+        assert np.array_equal(read(mat(tmp_path, A=None, At=M, **rest)).A, M.T)
+        assert np.array_equal(read(mat(tmp_path, A=M + M.T, **rest)).A, M + M.T)
+
+
+def test_hermitian_blocks_listed_in_z_follow_those_in_s(tmp_path):
+    data = {"A": [[2, 1, 0, 0, 1]], "b": 1, "c": [3, 0, -1j, 1j, 0]}
+    problem = read(mat(tmp_path, K={"z": 2, "s": 1}, **data))
+    assert problem.cone.blocks == (("psd", 1), ("hermitian", 2))
+    assert problem.C[1].toarray().tolist() == [[0, 1j], [-1j, 0]]
 
 
 @pytest.mark.filterwarnings("ignore:imaginary parts")

@@ -44,7 +44,7 @@ def test_write_then_read_is_exact(tmp_path, name, blocks, m):
     assert (tmp_path / name).read_bytes().startswith(b"\x1f\x8b") == name.lower().endswith(".gz")
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:csdp will refuse")
 @pytest.mark.parametrize("name", ["p.dat-s", "p.mat"])
 def test_zero_matrices_and_tiny_numbers_survive(tmp_path, name):
     problem = Problem([np.full((2, 2), 5e-324), np.zeros((2, 2)), np.zeros((2, 2))], [0, 1e-310, 0])
@@ -139,3 +139,10 @@ def test_csdp_starts_from_our_pair(tmp_path):
 def test_a_start_must_be_interior(tmp_path, blocks, y, cause):
     with pytest.raises(InputError, match=cause):
         write_csdp_start(read(SAMPLE), tmp_path / "start", blocks, y)
+
+
+def test_an_empty_constraint_is_written_with_a_warning(tmp_path):
+    problem = Problem([np.eye(2), np.zeros((2, 2)), np.ones((2, 2))], [1, 0, 1])
+    with pytest.warns(UserWarning, match="csdp will refuse this file, because matrix 2 of 3"):
+        write(problem, tmp_path / "p.dat-s")
+    assert_same(read(tmp_path / "p.dat-s"), problem)

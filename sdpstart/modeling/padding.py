@@ -9,6 +9,8 @@ from sdpstart.arrays import EPS, Array, Sparse, entry_rows, norm, row_norms, sca
 from sdpstart.modeling.layout import Layout, triangle_index
 from sdpstart.modeling.program import Program, selection
 
+_ALIKE = 1e-6  # generous, as it only picks the blocks that are then compared entry by entry
+
 
 def drop_idle_rows(program: Program, ignored: Array | None = None) -> Program:
     """Remove 0 == 0, infinite bounds, and the rows of the SCS data that `ignored` marks.
@@ -31,9 +33,13 @@ def fold_hermitian(program: Program) -> Program:
     """Replace each block [[R, -S], [S, R]] by R + iS, which has half the order."""
     layout = program.layout
     even = np.flatnonzero((layout.kinds == "psd") & (layout.sizes % 2 == 0))
+    if not len(even):
+        return program
+    # One random slack rules out most real blocks: two of its diagonal entries would be equal.
     half, start = layout.sizes[even] // 2, layout.starts[even]
-    difference = program.A[start] - program.A[start + triangle_index(half, half, 2 * half)]
-    candidates = even[row_norms(difference) <= 8 * EPS * row_norms(program.A[start])]
+    middle = start + triangle_index(half, half, 2 * half)
+    first, second = program.sample_slack()[np.array([start, middle])]
+    candidates = even[np.abs(first - second) <= _ALIKE * np.abs(first)]
     if not len(candidates):
         return program
 

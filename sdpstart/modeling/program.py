@@ -43,9 +43,17 @@ class Program:
             to_scs_x=self.to_scs_x @ directions,
         )
 
+    def sample_slack(self) -> Array:
+        return self.b - self.A @ generic(len(self.c))
+
     def from_scs_x(self, x: Array) -> Array:
         lengths = np.ravel(self.to_scs_x.power(2).sum(axis=0))
         return (x @ self.to_scs_x) / np.where(lengths > 0, lengths, 1)
+
+
+def generic(length: int) -> Array:
+    """Numbers in (1, 2) with no relation that data would share; cheaper than seeding."""
+    return 1 + np.abs(np.sin(np.arange(1.0, length + 1) ** 1.5))
 
 
 def selection(index: Array, width: int) -> Sparse:

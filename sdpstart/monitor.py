@@ -34,6 +34,7 @@ class Monitor:
         self.callback, self.verbose = callback, verbose
         self.iterations = 0
         self.limit_reached = ""
+        self.bounds = (-np.inf, np.inf)  # on the optimum, as far as `solve` has proven them
         self._began = perf_counter()
 
     @property

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from sdpstart.arrays import Array
-from sdpstart.problem import Problem
+from sdpstart.compact import Compact
+from sdpstart.deferred import Deferred
+from sdpstart.problem import Form, Problem
 from sdpstart.result import Certificate, as_matrix
+
+Witnesses = tuple[Array | None, list[Array] | None]
+
+
+def _no_witnesses() -> Witnesses:
+    return None, None
 
 
 class Phase(NamedTuple):
@@ -27,20 +35,29 @@ class Solution:
     exists. "unbounded" comes with `certificate.blocks`, a ray along which <C, X> falls, which
     also proves that no y exists. `bounds` brackets the optimum by the objectives of feasible
     points of the two forms, with an infinite end where none was found; `witnesses` holds those
-    points, y for the lower end and X for the upper.
+    points, y for the lower end and X for the upper. `approximate` names the forms whose point
+    is not feasible. `is_exact` says that the evidence for the status holds with no tolerance.
+    `compact` is X as sparse plus low rank, if it was found that way; `blocks` and `witnesses` are
+    then built when first read. `scs_info` is SCS's report on its last run, if it ran.
     """
 
     status: Literal["optimal", "infeasible", "unbounded", "inaccurate"]
     problem: Problem
     objective: float = np.nan
-    blocks: list[Array] | None = None
+    blocks: Deferred[list[Array] | None] = Deferred()
     y: Array | None = None
     bounds: tuple[float, float] = (-np.inf, np.inf)
-    witnesses: tuple[Array | None, list[Array] | None] = (None, None)
+    witnesses: Deferred[Witnesses] = Deferred(_no_witnesses)
     certificate: Certificate | None = None
     scs_iterations: int = 0
     phases: list[Phase] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    _: KW_ONLY
+    is_exact: Deferred[bool] = Deferred(bool)
+    approximate: tuple[Form, ...] = ()
+    out_of_time: bool = False
+    compact: Compact | None = None
+    scs_info: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def X(self) -> Array | None:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,10 +24,10 @@ class Source(NamedTuple):
     imaginary: bool = False
 
 
-def _variable_sources(model: Any, chain: Any, inverse_data: list[Any]) -> dict[int, Source]:
+def variable_sources(model: Any, chain: Any, inverse_data: Sequence[Any] = ()) -> dict[int, Source]:
     """By the id of the canonical variable. Auxiliary variables have no source."""
     sources = {variable.id: Source(variable) for variable in model.variables()}
-    for reduction, inverse in zip(chain.reductions, inverse_data, strict=True):
+    for reduction, inverse in zip_longest(chain.reductions, inverse_data):
         for old, new in getattr(inverse, "real2imag", {}).items():
             if old in sources:
                 sources[new] = Source(sources[old].variable, True)
@@ -50,7 +51,7 @@ class Origins:
         self, model: Any, data: Mapping[str, Any], chain: Any, inverse_data: list[Any]
     ) -> None:
         self._model, self._data, self._program = model, data, data["param_prob"]
-        self.sources = _variable_sources(model, chain, inverse_data)
+        self.sources = variable_sources(model, chain, inverse_data)
         owners = {constraint.id: k for k, constraint in enumerate(model.constraints)}
         for inverse in inverse_data:
             for name in ("real2imag", "cons_id_map"):
@@ -76,7 +77,7 @@ class Origins:
         variables: dict[int, Any] = {}
         unowned = np.flatnonzero(involved & (self.owner < 0))
         if len(unowned):
-            labels = self._linked_groups()
+            labels = self.linked_groups()
             reaches_user = np.isin(labels, labels[self.owner >= 0])
             unexplained = np.setdiff1d(labels[unowned], labels[involved & (self.owner >= 0)])
             named.update(self.owner[np.isin(labels, unexplained) & (self.owner >= 0)].tolist())
@@ -96,7 +97,7 @@ class Origins:
                 return constraint_name(self._model.constraints.index(part), part)
         return "the objective"
 
-    def _linked_groups(self) -> Array:
+    def linked_groups(self) -> Array:
         """Label the groups; those that share an auxiliary variable define the same atoms."""
         membership = selection(self.group_of_row, len(self.groups))
         uses = membership.T @ abs(sp.csc_array(self._data["A"])[:, self.auxiliary])

@@ -1,5 +1,8 @@
-"""Symmetric cones and their products, acting on flat real vectors."""
+"""Cones and their products, acting on flat real vectors."""
 
-from sdpstart.cones.product import KINDS, Block, Cone
+from sdpstart.cones.blocks import Block, Kind, parse_kind
+from sdpstart.cones.metric import ProductMetric
+from sdpstart.cones.nonsymmetric import Nonsymmetric
+from sdpstart.cones.product import Cone
 
-__all__ = ["KINDS", "Block", "Cone"]
+__all__ = ["Block", "Cone", "Kind", "Nonsymmetric", "ProductMetric", "parse_kind"]

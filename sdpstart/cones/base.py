@@ -11,9 +11,10 @@ Spectral = Callable[[Array], Array]
 
 
 class Metric(Protocol):
-    """The Nesterov-Todd change of coordinates R that takes an interior pair (x, s) to one point.
+    """A change of coordinates R that takes an interior pair (x, s) to one point.
 
-    That point is `centre` = R^-1 x = R* s. R maps the cone onto itself.
+    That point is `centre` = R^-1 x = R* s. On a symmetric cone it is that of Nesterov and Todd,
+    and maps the cone onto itself.
     """
 
     centre: Array
@@ -28,25 +29,29 @@ class Metric(Protocol):
         """R R* applied to a vector."""
 
     def extremes(self, direction: Array) -> tuple[float, float]:
-        """The least and greatest eigenvalue of `direction` relative to the centre."""
+        """The greatest l and the least h that put `direction` - l centre in the cone of s, and
+        h centre - `direction` in the cone of x: the extreme eigenvalues relative to the centre."""
 
     def divide(self, x: Array) -> Array:
-        """The z whose Jordan product with the centre is x."""
+        """The z whose product with the centre is x."""
 
     def moved(self, x: Array, s: Array) -> Self:
         """The metric of a new interior pair, given in this metric's coordinates."""
 
 
 class Batch(Protocol):
-    """`count` equal blocks of one kind, stored one after another in `dim` numbers."""
+    """`count` equal blocks of one kind, stored one after another in `dim` numbers.
+
+    Only symmetric cones have `apply`, `multiply` and `sandwich`; the others raise TypeError.
+    """
 
     count: int
     size: int
     dim: int
-    degree: int  # the squared length of the identity
+    degree: int  # the number of rows, and of eigenvalues
 
     def diagonal(self) -> Array:
-        """The positions at which the identity holds a one."""
+        """A position per row. A symmetric cone's identity is ones there."""
 
     def locate(self, index: Array) -> tuple[Array, Array, Array, Array]:
         """For each position: its row and column in `diagonal()`, its mirror image and the sign

@@ -4,38 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from sdpstart.arrays import Array
-from sdpstart.cones.base import Batch, Metric, Spectral
+from sdpstart.cones.base import Batch, Spectral
+from sdpstart.cones.blocks import FAMILIES, Block, Kind, checked_block
+from sdpstart.cones.exponential import Exponential
+from sdpstart.cones.metric import ProductMetric, joined
+from sdpstart.cones.nonsymmetric import Nonsymmetric
 from sdpstart.cones.orthant import Orthant
+from sdpstart.cones.power import Power
 from sdpstart.cones.second_order import SecondOrder
 from sdpstart.cones.semidefinite import Semidefinite
-from sdpstart.exceptions import InputError
-
-# In storage order. Free variables come first and the orthant last, so that dropping the former
-# and appending to the latter leave the other positions in their order.
-KINDS = ("free", "soc", "psd", "hermitian", "nonneg")
-
-
-class Block(NamedTuple):
-    """One factor of the product: `size` is the order of a matrix or the length of a vector."""
-
-    kind: str
-    size: int
-
-    @property
-    def is_matrix(self) -> bool:
-        return self.kind in ("psd", "hermitian")
-
-    @property
-    def dim(self) -> int:
-        """How many real numbers store the block."""
-        if not self.is_matrix:
-            return self.size
-        return self.size * self.size * (2 if self.kind == "hermitian" else 1)
 
 
 class Entries(NamedTuple):
@@ -52,40 +35,45 @@ class Cone:
 
     Entry (i, j) of a real block of order n is at i n + j. A Hermitian block has its real part at
     2 (i n + j) and its imaginary part next. Both triangles are stored.
+
+    `nonsymmetric` is the span of the exponential and power cones. Like a second-order cone, each
+    of them is one row of `diagonal`, but its entry there says nothing about the other two.
     """
 
     def __init__(self, blocks: Iterable[tuple[str, int]]) -> None:
-        self.blocks = tuple(Block(kind, int(size)) for kind, size in blocks)
-        groups: dict[tuple[int, int], list[int]] = {}
-        for k, (kind, size) in enumerate(self.blocks):
-            if kind not in KINDS or size < 1:
-                raise InputError(
-                    f"block {k} is ({kind!r}, {size}): the kind must be one of "
-                    f"{', '.join(KINDS)} and the size at least 1"
-                )
-            if kind in ("soc", "psd") and size == 1:
-                kind = "nonneg"
-            key = KINDS.index(kind), 0 if kind in ("free", "nonneg") else size
-            groups.setdefault(key, []).append(k)
+        # There may be 100,000 blocks, but few are distinct; only those are looked at one by one.
+        seen: dict[tuple[str, int], int] = {}
+        codes = [seen.setdefault((kind, size), len(seen)) for kind, size in blocks]
+        code = np.array(codes, int)
+        firsts = np.unique(code, return_index=True)[1].tolist()
+        checked = [checked_block(k, *block) for k, block in zip(firsts, seen, strict=True)]
+        distinct = [block for block, _ in checked]
+        self.blocks: tuple[Block, ...] = tuple(map(distinct.__getitem__, codes))
 
-        self.offsets = [0] * len(self.blocks)
+        keys = [_batch_key(kind.family, block.size) for block, kind in checked]
+        groups = {key: number for number, key in enumerate(sorted(set(keys)))}
+        group = np.array([groups[key] for key in keys], int)[code]
+        stored = np.argsort(group, kind="stable")
+        # Python's own integers, since a file may claim a size that must be refused, not wrapped.
+        dims = np.array([block.dim for block in distinct], object)[code[stored]]
+        ends = [0, *accumulate(dims.tolist())]
+        self.offsets: list[int] = np.array(ends, object)[np.argsort(stored)].tolist()
         self.batches: list[tuple[Batch, slice]] = []
-        self.dim = self.free = 0
-        for (rank, size), members in sorted(groups.items()):
-            start, kind = self.dim, KINDS[rank]
-            for k in members:
-                self.offsets[k] = self.dim
-                self.dim += self.blocks[k].dim
-            span = slice(start, self.dim)
-            if kind == "free":
-                self.free = self.dim
-            elif kind == "nonneg":
-                self.batches.append((Orthant(self.dim - start), span))
-            elif kind == "soc":
-                self.batches.append((SecondOrder(len(members), size), span))
+        self.dim, self.free = ends[-1], 0
+        cuts = [0, *accumulate(np.bincount(group).tolist())]
+        for (rank, size), (low, high) in zip(groups, pairwise(cuts), strict=True):
+            if FAMILIES[rank] == "free":
+                self.free = ends[high]
             else:
-                self.batches.append((Semidefinite(len(members), size, kind == "hermitian"), span))
+                kinds = (checked[k][1] for k in code[stored[low:high]].tolist())
+                batch = _batch(FAMILIES[rank], size, ends[high] - ends[low], kinds)
+                self.batches.append((batch, slice(ends[low], ends[high])))
         self.degree = sum(batch.degree for batch, _ in self.batches)
+        spans = [span for batch, span in self.batches if isinstance(batch, Nonsymmetric)]
+        self.is_symmetric = not spans
+        self.nonsymmetric = slice(spans[0].start, spans[-1].stop) if spans else slice(0, 0)
+        # <x, s> / mu on the central path; a nonsymmetric block is one row, but counts three.
+        self.barrier_degree = self.degree + sum(2 * (s.stop - s.start) // 3 for s in spans)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Cone) and self.blocks == other.blocks
@@ -99,17 +87,28 @@ class Cone:
     @property
     def dual(self) -> Cone:
         """The cone of the lmi form's slack and of the equality form's certificates."""
-        return self
+        return self if self.is_symmetric else self._dual
+
+    @cached_property
+    def _dual(self) -> Cone:
+        return Cone(block.dual for block in self.blocks)
 
     def split(self, x: Array) -> list[Array]:
         """Views of x, one per block: matrices as 2-D arrays, the other kinds as 1-D."""
-        views = []
-        for block, start in zip(self.blocks, self.offsets, strict=True):
-            part = x[start : start + block.dim]
-            if block.kind == "hermitian":
-                part = part.view(complex)
-            views.append(part.reshape(block.size, block.size) if block.is_matrix else part)
+        views = list(map(x.__getitem__, self._spans))
+        for k, (kind, size) in self._matrices:
+            part = views[k].view(complex) if kind == "hermitian" else views[k]
+            views[k] = part.reshape(size, size)
         return views
+
+    @cached_property
+    def _spans(self) -> list[slice]:
+        pairs = zip(self.blocks, self.offsets, strict=True)
+        return [slice(start, start + block.dim) for block, start in pairs]
+
+    @cached_property
+    def _matrices(self) -> list[tuple[int, Block]]:
+        return [(k, block) for k, block in enumerate(self.blocks) if block.is_matrix]
 
     def join(self, blocks: Sequence[Array]) -> Array:
         x = np.empty(self.dim)
@@ -119,7 +118,7 @@ class Cone:
 
     @cached_property
     def diagonal(self) -> Array:
-        """The positions at which the identity holds a one, ascending."""
+        """A position per row, ascending. A symmetric cone's identity is ones there."""
         parts = [batch.diagonal() + span.start for batch, span in self.batches]
         return np.concatenate([np.zeros(0, int), *parts])
 
@@ -133,6 +132,9 @@ class Cone:
     def identity(self) -> Array:
         e = np.zeros(self.dim)
         e[self.diagonal] = 1
+        for batch, span in self.batches:
+            if isinstance(batch, Nonsymmetric):
+                e[span] = batch.identity()
         return e
 
     def locate(self, index: Array) -> Entries:
@@ -164,7 +166,13 @@ class Cone:
 
     def margin(self, x: Array) -> float:
         """The smallest eigenvalue."""
-        return float(self.eigenvalues(x).min(initial=np.inf))
+        lows = [
+            batch.lowest_ratio(x[span], batch.identity())
+            if isinstance(batch, Nonsymmetric)
+            else batch.eigenvalues(x[span]).min()
+            for batch, span in self.batches
+        ]
+        return float(np.min(lows, initial=np.inf))
 
     def exceeds(self, x: Array, floor: Array | float = 0.0) -> bool:
         """Whether all eigenvalues lie above `floor` (one number, or one per unit), by Cholesky."""
@@ -183,54 +191,54 @@ class Cone:
     def apply(self, function: Spectral, x: Array) -> Array:
         """Map the eigenvalues of x; free variables stay as they are."""
         parts = [batch.apply(function, x[span]) for batch, span in self.batches]
-        return _joined([x[: self.free].copy(), *parts] if self.free else parts)
+        return joined([x[: self.free].copy(), *parts] if self.free else parts)
 
     def project(self, x: Array) -> Array:
-        return self.apply(lambda values: np.maximum(values, 0), x)
+        return self.clipped(x, 0.0)
+
+    def clipped(self, x: Array, floor: float) -> Array:
+        """The nearest point with no eigenvalue below `floor`; free variables stay as they are."""
+        parts = [x[: self.free].copy()] if self.free else []
+        for batch, span in self.batches:
+            if isinstance(batch, Nonsymmetric):
+                apex = floor * batch.identity()
+                parts.append(apex + batch.project(x[span] - apex))
+            else:
+                parts.append(batch.apply(lambda values: np.maximum(values, floor), x[span]))
+        return joined(parts)
 
     def reflect(self, x: Array) -> Array:
         return self.apply(np.abs, x)
 
     def multiply(self, x: Array, z: Array) -> Array:
-        """The Jordan product, for a cone without free variables."""
-        return _joined([batch.multiply(x[span], z[span]) for batch, span in self.batches])
+        """The Jordan product; zero on free variables."""
+        parts = [batch.multiply(x[span], z[span]) for batch, span in self.batches]
+        return joined([np.zeros(self.free), *parts] if self.free else parts)
 
     def sandwich(self, f: Array, z: Array) -> Array:
         """f z f along the last axis of z; free variables stay as they are."""
         parts = [batch.sandwich(f[span], z[..., span]) for batch, span in self.batches]
-        return _joined([z[..., : self.free], *parts] if self.free else parts)
+        return joined([z[..., : self.free], *parts] if self.free else parts)
 
     def metric(self, x: Array, s: Array) -> ProductMetric:
-        """The metric of an interior pair, for a cone without free variables."""
-        return ProductMetric([(b.metric(x[span], s[span]), span) for b, span in self.batches])
+        """The metric of an x inside the cone and an s inside its dual."""
+        parts = [(batch.metric(x[span], s[span]), span) for batch, span in self.batches]
+        return ProductMetric(self.free, [batch for batch, _ in self.batches], parts)
 
 
-class ProductMetric:
-    """One `Metric` per batch."""
-
-    def __init__(self, parts: list[tuple[Metric, slice]]) -> None:
-        self.parts = parts
-        self.centre = _joined([part.centre for part, _ in parts])
-
-    def primal(self, scaled: Array) -> Array:
-        return _joined([part.primal(scaled[span]) for part, span in self.parts])
-
-    def scaled_dual(self, s: Array) -> Array:
-        return _joined([part.scaled_dual(s[..., span]) for part, span in self.parts])
-
-    def squared(self, s: Array) -> Array:
-        return _joined([part.squared(s[span]) for part, span in self.parts])
-
-    def extremes(self, direction: Array) -> tuple[float, float]:
-        lows, highs = zip(*(p.extremes(direction[span]) for p, span in self.parts), strict=True)
-        return float(min(lows)), float(max(highs))
-
-    def divide(self, x: Array) -> Array:
-        return _joined([part.divide(x[span]) for part, span in self.parts])
-
-    def moved(self, x: Array, s: Array) -> ProductMetric:
-        return ProductMetric([(part.moved(x[span], s[span]), span) for part, span in self.parts])
+def _batch_key(family: str, size: int) -> tuple[int, int]:
+    if family in ("soc", "psd") and size == 1:
+        family = "nonneg"
+    return FAMILIES.index(family), 0 if family in ("free", "nonneg") else size
 
 
-def _joined(parts: list[Array]) -> Array:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts or [np.zeros(0)], axis=-1)
+def _batch(family: str, size: int, dim: int, kinds: Iterable[Kind]) -> Batch:
+    if family == "nonneg":
+        return Orthant(dim)
+    count = dim // Block(family, size).dim
+    if family == "soc":
+        return SecondOrder(count, size)
+    if family in ("psd", "hermitian"):
+        return Semidefinite(count, size, family == "hermitian")
+    _, is_dual, exponent = map(np.array, zip(*kinds, strict=True))
+    return Exponential(is_dual) if family == "exp" else Power(is_dual, exponent)

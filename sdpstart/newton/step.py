@@ -1,4 +1,4 @@
-"""One predictor-corrector step in the Nesterov-Todd metric, for rescaling and for centring.
+"""One predictor-corrector step in the pair's metric, for rescaling and for centring.
 
 In the metric's coordinates x and s are both the centre V. A direction splits a wanted change of
 x + s into dx, along the flat of x, and ds, along the flat of s. The caller knows its flats and
@@ -11,8 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from sdpstart.arrays import Array
-from sdpstart.cones import Cone
-from sdpstart.cones.product import ProductMetric
+from sdpstart.cones import Cone, ProductMetric
 
 
 class Direction(NamedTuple):
@@ -30,7 +29,7 @@ Splitter = Callable[[Array, float], Direction]
 class NewtonStep:
     def __init__(self, cone: Cone, metric: ProductMetric, splitter: Splitter) -> None:
         self.cone, self.metric, self._splitter = cone, metric, splitter
-        self.mu = float(metric.centre @ metric.centre) / cone.degree
+        self.mu = float(metric.centre @ metric.centre) / cone.barrier_degree
 
     def predictor(self) -> Direction:
         """The direction that aims at x o s = 0."""
@@ -38,16 +37,16 @@ class NewtonStep:
 
     def crossing(self, predictor: Direction) -> Array:
         """The second-order term that the predictor leaves out."""
-        return self.cone.multiply(predictor.dx, predictor.ds)
+        return self.metric.crossing(predictor.dx, predictor.ds)
 
     def corrector(self, sigma: float, crossing: Array | float = 0.0) -> Direction:
         """The direction that aims at x o s = sigma mu I."""
-        target = sigma * self.mu * self.cone.identity() - crossing
+        target = sigma * self.mu * self.metric.identity() - crossing
         return self._splitter(self.metric.divide(target) - self.metric.centre, sigma)
 
     def falls(self, direction: Direction) -> tuple[float, float]:
         """For x and for s, the reciprocal of the step that reaches the boundary of the cone."""
-        return -self.metric.extremes(direction.dx)[0], -self.metric.extremes(direction.ds)[0]
+        return self.metric.falls(direction.dx, direction.ds)
 
     def taken(self, direction: Direction, x_length: float, s_length: float) -> ProductMetric:
         """The metric of the new pair; raises LinAlgError if that is not interior."""

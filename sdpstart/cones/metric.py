@@ -1,0 +1,73 @@
+"""The metric of a product of cones."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sdpstart.arrays import Array
+from sdpstart.cones.barrier import BarrierMetric
+from sdpstart.cones.base import Batch, Metric
+
+
+class ProductMetric:
+    """One `Metric` per batch. The first `free` entries take no part: every result is zero there."""
+
+    def __init__(self, free: int, batches: list[Batch], parts: list[tuple[Metric, slice]]) -> None:
+        self._free, self._batches, self.parts = free, batches, parts
+        self.centre = self._joined([part.centre for part, _ in parts])
+
+    def primal(self, scaled: Array) -> Array:
+        return self._joined([part.primal(scaled[span]) for part, span in self.parts])
+
+    def scaled_dual(self, s: Array) -> Array:
+        parts = [part.scaled_dual(s[..., span]) for part, span in self.parts]
+        return self._joined(parts, s.shape[:-1])
+
+    def squared(self, s: Array) -> Array:
+        return self._joined([part.squared(s[span]) for part, span in self.parts])
+
+    def extremes(self, direction: Array) -> tuple[float, float]:
+        lows, highs = zip(*(p.extremes(direction[span]) for p, span in self.parts), strict=True)
+        return float(min(lows)), float(max(highs))
+
+    def falls(self, dx: Array, ds: Array) -> tuple[float, float]:
+        """For x and for s, the reciprocal of the step that reaches the boundary of its cone."""
+        falls = [
+            (part.x_fall(dx[span]), part.s_fall(ds[span]))
+            if isinstance(part, BarrierMetric)
+            else (-part.extremes(dx[span])[0], -part.extremes(ds[span])[0])
+            for part, span in self.parts
+        ]
+        return float(max(x for x, _ in falls)), float(max(s for _, s in falls))
+
+    def identity(self) -> Array:
+        """x o s / mu on the central path."""
+        e = np.zeros(len(self.centre))
+        for batch, (part, span) in zip(self._batches, self.parts, strict=True):
+            if isinstance(part, BarrierMetric):
+                e[span] = part.identity
+            else:
+                e[span][batch.diagonal()] = 1
+        return e
+
+    def crossing(self, dx: Array, ds: Array) -> Array:
+        """The second-order term of x o s along a direction."""
+        parts = [
+            (part if isinstance(part, BarrierMetric) else batch).multiply(dx[span], ds[span])
+            for batch, (part, span) in zip(self._batches, self.parts, strict=True)
+        ]
+        return self._joined(parts)
+
+    def divide(self, x: Array) -> Array:
+        return self._joined([part.divide(x[span]) for part, span in self.parts])
+
+    def moved(self, x: Array, s: Array) -> ProductMetric:
+        parts = [(part.moved(x[span], s[span]), span) for part, span in self.parts]
+        return ProductMetric(self._free, self._batches, parts)
+
+    def _joined(self, parts: list[Array], rows: tuple[int, ...] = ()) -> Array:
+        return joined([np.zeros((*rows, self._free)), *parts] if self._free else parts)
+
+
+def joined(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts or [np.zeros(0)], axis=-1)

@@ -1,0 +1,133 @@
+"""What exponential and power cones share.
+
+In standard coordinates (t, u, v) either cone is height(t) <= ceiling(u, v) with u, v > 0, where
+the ceiling is concave and grows with v. A dual cone is the same set with its entries permuted and
+scaled. There is no Jordan algebra: the one eigenvalue of x is the greatest l with x - l e in the
+cone, for a fixed e whose unit ball lies in both the cone and its dual.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NoReturn
+
+import numpy as np
+
+from sdpstart.arrays import EPS, Array
+from sdpstart.cones.barrier import Barrier, BarrierMetric
+from sdpstart.cones.bisection import last_true
+
+# A ceiling is a quotient, a logarithm or power good to 4 units in the last place, and a product.
+# Together with the change of coordinates, that is less than moving each entry by this fraction.
+_ROUNDING = 16 * EPS
+TINY = 1e-300  # below this, rounding is no longer relative
+
+# Ratios are sought as _SMALLEST sinh(x), which has the same relative precision at every scale.
+_SMALLEST, _REACH, _PRECISION = 1e-150, 700.0, 1e-9
+
+
+class Nonsymmetric(ABC):
+    """Blocks of three entries, each the family's cone or, where `is_dual`, the dual of it."""
+
+    size = 3
+    direction: tuple[float, float, float]  # e
+
+    def __init__(self, is_dual: Array, order: Array, weight: Array) -> None:
+        """Standard coordinate i of block k is `weight[i, k]` times its entry `order[i, k]`."""
+        self.is_dual = is_dual
+        self.count = self.degree = len(is_dual)
+        self.dim = 3 * self.count
+        self.positions, self.weight = order + 3 * np.arange(self.count), weight
+
+    @property
+    @abstractmethod
+    def dual(self) -> Nonsymmetric: ...
+
+    @abstractmethod
+    def diagonal(self) -> Array:
+        """One position per block that is nonnegative in the cone and in its dual."""
+
+    @abstractmethod
+    def height(self, t: Array) -> Array: ...
+
+    @abstractmethod
+    def ceiling(self, u: Array, v: Array, blocks: Array | slice) -> Array:
+        """For positive u and v with a row for each of `blocks`. Overflow errs downwards."""
+
+    @abstractmethod
+    def barrier(self, x: Array) -> Barrier:
+        """The barrier at an interior point, given in standard coordinates."""
+
+    @abstractmethod
+    def shadow(self, s: Array) -> Array:
+        """The point at which the barrier's gradient is -s; NaN unless s is inside the dual."""
+
+    @abstractmethod
+    def nearest(self, x: Array) -> Array:
+        """The projection of each row, of length at most 2, onto the family's own cone."""
+
+    def standard(self, x: Array) -> Array:
+        return x[self.positions] * self.weight
+
+    def identity(self) -> Array:
+        return np.tile(self.direction, self.count)
+
+    def locate(self, index: Array) -> tuple[Array, Array, Array, Array]:
+        block = index // 3
+        return block, block, index, np.ones(len(index))
+
+    def encloses(self, x: Array, radius: Array | float = 0.0) -> Array:
+        """For each block, whether all points within `radius` of it, entry by entry, are interior.
+
+        Rounding cannot make this true. By concavity, two corners of the box decide.
+        """
+        with np.errstate(all="ignore"):
+            spread = radius * (1 + _ROUNDING) + _ROUNDING * np.abs(x) + TINY
+            (t, u, v), (dt, du, dv) = self.standard(x), np.abs(self.standard(spread))
+            corners = u[:, None] + du[:, None] * [-1, 1]
+            top, side = (self.height(t) + dt)[:, None], (v - dv)[:, None]
+            inside = self._is_inside(top, corners, side, slice(None))
+        return inside[:, 0] & inside[:, 1]
+
+    def exceeds(self, x: Array, floor: Array | float) -> bool:
+        shift = np.reshape(floor, (-1, 1)) * np.broadcast_to(self.direction, (self.count, 3))
+        return bool(self.encloses(x - shift.ravel(), EPS * np.abs(shift.ravel())).all())
+
+    def eigenvalues(self, x: Array) -> Array:
+        return self._ratios(x, self.identity(), False)[:, None]
+
+    def lowest_ratio(self, x: Array, inside: Array) -> float:
+        return float(self._ratios(x, inside, True)[0])
+
+    def project(self, x: Array) -> Array:
+        """By Moreau's identity, a dual block needs only the projection of its negative."""
+        blocks, is_dual = x.reshape(-1, 3), self.is_dual[:, None]
+        size = np.maximum(np.abs(blocks).max(axis=1, keepdims=True), TINY)
+        nearest = size * self.nearest(np.where(is_dual, -blocks, blocks) / size)
+        return (nearest + is_dual * blocks).ravel()
+
+    def metric(self, x: Array, s: Array) -> BarrierMetric:
+        return BarrierMetric(self, x, s)
+
+    def apply(self, *_: object) -> NoReturn:
+        raise TypeError("exponential and power cones have no eigenvectors and no Jordan product")
+
+    multiply = sandwich = apply
+
+    def _is_inside(self, t: Array, u: Array, v: Array, blocks: Array | slice) -> Array:
+        return (np.minimum(u, v) > 0) & (self.height(t) < self.ceiling(u, v, blocks))
+
+    def _ratios(self, x: Array, inside: Array, only_least: bool) -> Array:
+        start, step = self.standard(x)[..., None], self.standard(inside)[..., None] * _SMALLEST
+
+        def holds(blocks: Array, points: Array) -> Array:
+            t, u, v = start[:, blocks] - step[:, blocks] * np.sinh(points)
+            return self._is_inside(t, u, v, blocks)
+
+        return _SMALLEST * np.sinh(last_true(holds, self.count, _REACH, _PRECISION, only_least))
+
+
+def quotient(top: Array, bottom: Array) -> Array:
+    """top / bottom, lowered where it would overflow or lose digits to underflow."""
+    ratio = np.minimum(top / bottom, 1 / TINY)
+    return ratio * (ratio > TINY)

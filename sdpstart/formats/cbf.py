@@ -21,7 +21,10 @@ from sdpstart.formats.limits import size_fault
 from sdpstart.problem import Problem, from_rows
 
 _Terms = tuple[Array, Array, Array]  # row, position and value
-_KINDS = {"L+": "nonneg", "L-": "nonneg", "Q": "soc", "QR": "soc", "SVECPSD": "psd"}
+_KINDS = {
+    **{"F": "free", "L=": "free", "L+": "nonneg", "L-": "nonneg", "Q": "soc", "QR": "soc"},
+    **{"SVECPSD": "psd", "EXP": "exp", "EXP*": "dual_exp"},
+}
 _ROOT_HALF = 0.5**0.5
 
 
@@ -51,7 +54,7 @@ class _Scalars:
         orders = np.sqrt(2.0 * self.lengths).astype(np.int64)
         self.sizes = np.where(self.names == "SVECPSD", orders, self.lengths)
         pairs = zip(self.names.tolist(), self.sizes.tolist(), strict=True)
-        self.blocks = [Block(_KINDS.get(name, "free"), size) for name, size in pairs]
+        self.blocks = [Block(_KINDS.get(name, name), size) for name, size in pairs]
 
     def isometry(self, offsets: Array) -> _Terms:
         """The T with scalars = T z, for z our vector."""
@@ -59,6 +62,7 @@ class _Scalars:
         name, start, scalar = self.names[block], offsets[block], self.starts[block] + local
         turns, packed = (name == "QR") & (local < 2), name == "SVECPSD"
         same = ~(turns | packed)
+        place = np.where(np.isin(self.names, ["EXP", "EXP*"])[block], 2 - local, local)
 
         orders = self.sizes[self.names == "SVECPSD"]
         heights = np.repeat(orders, orders) - within(orders)  # the lower triangle, by columns
@@ -66,7 +70,7 @@ class _Scalars:
         i, order = j + within(heights), self.sizes[block[packed]]
         weight = np.where(i == j, 1, _ROOT_HALF)
         return _joined(
-            (scalar[same], (start + local)[same], np.where(name[same] == "L-", -1.0, 1.0)),
+            (scalar[same], (start + place)[same], np.where(name[same] == "L-", -1.0, 1.0)),
             (scalar[turns], start[turns], np.full(turns.sum(), _ROOT_HALF)),
             (scalar[turns], start[turns] + 1, np.where(local[turns], -_ROOT_HALF, _ROOT_HALF)),
             _mirrored(scalar[packed], start[packed], order, i, j, weight),
@@ -80,12 +84,13 @@ class _Model:
         self.file = file
         self.variable_orders = file.sizes("PSDVAR", "order", 1)
         self.constraint_orders = file.sizes("PSDCON", "order", 1)
-        variables = file.cones("VAR")
-        self.is_lmi = not len(self.variable_orders) and bool(
-            len(self.constraint_orders) or (variables[0] == "F").all()
+        variables, constraints = file.cones("VAR"), file.cones("CON")
+        is_all_free = (variables[0] == "F").all() and (constraints[0] != "F").any()
+        self.is_lmi = not (file.is_equality_form or len(self.variable_orders)) and bool(
+            len(self.constraint_orders) or is_all_free
         )
         omitted = "F" if self.is_lmi else "L="
-        self.x, self.g = _Scalars(*variables, omitted), _Scalars(*file.cones("CON"), omitted)
+        self.x, self.g = _Scalars(*variables, omitted), _Scalars(*constraints, omitted)
         groups = {
             "PSDVAR": [Block("psd", n) for n in self.variable_orders.tolist()],
             "VAR": self.x.blocks,
@@ -101,10 +106,14 @@ class _Model:
             if fault := size_fault(blocks, 0, entries):
                 raise FormatError(fault, file.line(keyword))
         if not blocks:
-            raise FormatError("the file has no cone; it may be truncated", file.last_line)
-        self.cone = Cone(blocks)
+            raise FormatError("the file has no variables; it may be truncated", file.last_line)
+        places = _places(blocks, file.matrix_places)
+        self.cone = Cone(blocks[k] for k in np.argsort(places))
+        if self.is_lmi:  # the file names the cones of the slack
+            self.cone = self.cone.dual
         cuts = np.cumsum([len(group) for group in groups.values()])[:-1]
-        self.offsets = dict(zip(groups, np.split(np.array(self.cone.offsets), cuts), strict=True))
+        offsets = np.array(self.cone.offsets)[places]
+        self.offsets = dict(zip(groups, np.split(offsets, cuts), strict=True))
 
         n, m = self.x.count, self.g.count
         j, value = file.coordinates("OBJACOORD", {"variable": n})
@@ -158,6 +167,15 @@ class _Model:
     def _sparse(self, height: int, *terms: _Terms) -> Sparse:
         row, position, value = _joined(*terms)
         return sp.csr_array((value, (row, position)), shape=(height, self.cone.dim))
+
+
+def _places(blocks: list[Block], matrix_places: list[int]) -> Array:
+    """Where each block goes. The remarks of a file that was edited may no longer fit it."""
+    places, is_matrix = np.arange(len(blocks)), np.array([block.is_matrix for block in blocks])
+    is_taken = np.isin(places, matrix_places)
+    if is_taken.sum() == is_matrix.sum() == len(matrix_places):
+        places[is_matrix], places[~is_matrix] = np.flatnonzero(is_taken), np.flatnonzero(~is_taken)
+    return places
 
 
 def _mirrored(row: Array, start: Array, order: Array, i: Array, j: Array, value: Array) -> _Terms:

@@ -8,23 +8,30 @@ from collections.abc import Mapping
 import numpy as np
 
 from sdpstart.arrays import Array
+from sdpstart.cones import Kind
 from sdpstart.formats import text as txt
 from sdpstart.formats.files import FormatError
 
-CONES = ("F", "L+", "L-", "L=", "Q", "QR", "SVECPSD")
+CONES = ("F", "L+", "L-", "L=", "Q", "QR", "SVECPSD", "EXP", "EXP*")
+# Comments by which a written file keeps its form, and the places of its matrices among the blocks.
+EQUALITY_REMARK = "# sdpstart: equality form"
+MATRIX_REMARK = "# sdpstart: a matrix is block"
 
 _KEYWORDS = {
-    *("VER", "OBJSENSE", "PSDVAR", "VAR", "INT", "PSDCON", "CON"),
+    *("VER", "OBJSENSE", "PSDVAR", "VAR", "INT", "PSDCON", "CON", "POWCONES", "POW*CONES"),
     *("OBJFCOORD", "OBJACOORD", "OBJBCOORD", "FCOORD", "ACOORD", "BCOORD", "HCOORD", "DCOORD"),
 }
+_NONCONVEX = "which is not convex; delete the section to work with the relaxation"
 _REFUSED = {
-    "POWCONES": "power cones are not supported",
-    "POW*CONES": "power cones are not supported",
+    "PSDVARRANK1": "PSDVARRANK1 asks for rank one, " + _NONCONVEX,
+    "PSDCONRANK1": "PSDCONRANK1 asks for rank one, " + _NONCONVEX,
     "CHANGE": "sequences of problems are not supported; put each problem in its own file",
 }
-_KEYWORD = re.compile(rb"^ *+(?!M(?:IN|AX) *+$)([A-Z][A-Z*]{2,}+) *+$", re.M | re.I)
+_KEYWORD = re.compile(rb"^ *+(?!M(?:IN|AX) *+$)([A-Z][A-Z*]{2,}+1?+) *+$", re.M | re.I)
 _START = re.compile(rb"(?:\s++|#.*+)*+VER *+$", re.M)
 _CONE_LINE = re.compile(rb" *+(\S++) ++\+?(\d{1,18}) *+")
+_POWER = re.compile(r"@(\d{1,18}):(POW\*?)")
+_MATRIX_PLACE = re.compile(rb"^%s (\d{1,18}) *+$" % MATRIX_REMARK.encode(), re.M)
 
 
 def is_cbf(text: bytes) -> bool:
@@ -33,6 +40,9 @@ def is_cbf(text: bytes) -> bool:
 
 class Sections:
     def __init__(self, text: bytes) -> None:
+        heading = found[0] if (found := _START.match(text)) else b""
+        self.is_equality_form = EQUALITY_REMARK.encode() in heading
+        self.matrix_places = [int(place) for place in _MATRIX_PLACE.findall(heading)]
         text = re.sub(rb"#.*", b"", text)
         marks = list(_KEYWORD.finditer(text))
         start = len(text) - len(text.lstrip())
@@ -74,16 +84,19 @@ class Sections:
         return self._table(keyword, [what]).indices(0, low, 10**15)
 
     def cones(self, keyword: str) -> tuple[Array, Array]:
-        """The names and lengths of the cones of VAR or CON."""
+        """The names and lengths of the cones of VAR or CON; a power cone has our name."""
         if keyword not in self.bodies:
             return np.zeros(0, str), np.zeros(0, np.int64)
         (total, count), rest, line = self._head(keyword, 2)
         names, lengths = [], []
+        weights = {name: self._weights(f"{name}CONES") for name in ("POW", "POW*")}
         for number, content in enumerate(rest.split(b"\n"), line):
             if found := _CONE_LINE.fullmatch(content):
                 names.append(found[1].decode().upper())
                 lengths.append(int(found[2]))
-                if fault := _cone_fault(names[-1], lengths[-1]):
+                if power := _POWER.fullmatch(names[-1]):
+                    names[-1] = _power_kind(power, weights[power[2]], lengths[-1], number)
+                elif fault := _cone_fault(names[-1], lengths[-1]):
                     raise FormatError(fault, number)
             elif content.strip():
                 cause = f"expected a cone and its length, but found {txt.quoted(content)}"
@@ -115,6 +128,24 @@ class Sections:
         kept = txt.without_repeats(table, columns, values)
         return [column[kept] for column in (*columns, values)]
 
+    def _weights(self, keyword: str) -> list[list[float]]:
+        """The parameter vectors of POWCONES or POW*CONES, each listed after its length."""
+        if keyword not in self.bodies:
+            return []
+        (count, total), rest, line = self._head(keyword, 2)
+        table = txt.Table(rest, line, ["one number"], rest)
+        numbers, vectors, at = table.last_column().tolist(), [], 0
+        if min(numbers, default=1) <= 0:
+            cause = f"the lengths and weights of {keyword} must be positive"
+            raise FormatError(cause, table.line(int(np.argmin(numbers))))
+        while at < len(numbers) and numbers[at].is_integer():
+            start, at = at + 1, at + 1 + int(numbers[at])
+            vectors.append(numbers[start:at])
+        if (len(vectors), at, len(numbers)) != (count, count + total, count + total):
+            cause = f"{keyword} announces {total} weights in {count} cones, but lists others"
+            raise FormatError(cause, line)
+        return vectors
+
     def _head(self, keyword: str, count: int) -> tuple[list[int], bytes, int]:
         """The counts on the first line, what follows them, and the number of that line."""
         body, line = self.bodies[keyword]
@@ -138,9 +169,27 @@ class Sections:
         return table
 
 
+def _power_kind(name: re.Match[str], weights: list[list[float]], length: int, line: int) -> str:
+    if int(name[1]) >= len(weights):
+        raise FormatError(f"{name[0]} needs cone {name[1]} of {name[2]}CONES, which has none", line)
+    own = weights[int(name[1])]
+    if (len(own), length) != (2, 3):
+        raise FormatError(
+            f"{name[0]} has {len(own)} weights and {length} entries; only power cones with "
+            "2 weights and 3 entries are supported",
+            line,
+        )
+    if not 0 < (exponent := own[0] / sum(own)) < 1:
+        raise FormatError(f"one weight of {name[0]} is lost to rounding beside the other", line)
+    return Kind("pow", name[2] == "POW*", exponent).name
+
+
 def _cone_fault(name: str, length: int) -> str | None:
     if name not in CONES:
-        return f"the cone {txt.quoted(name.encode())} is not supported; {', '.join(CONES)} are"
+        known = ", ".join([*CONES, "@k:POW", "@k:POW*"])
+        return f"the cone {txt.quoted(name.encode())} is not supported; {known} are"
+    if name.startswith("EXP") and length != 3:
+        return f"a cone {name} has length 3, not {length}"
     is_triangular = (8 * length + 1) ** 0.5 % 1 == 0
     if length < 1 + (name == "QR") or (name == "SVECPSD" and not is_triangular):
         return f"a cone {name} cannot have length {length}"

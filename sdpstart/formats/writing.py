@@ -9,6 +9,7 @@ import numpy as np
 
 from sdpstart.assembly import point_vector
 from sdpstart.exceptions import InputError
+from sdpstart.formats.cbf_writing import write_cbf
 from sdpstart.formats.convention import SDPA, Convention
 from sdpstart.formats.files import PathLike, as_path, extension, naming, replacing
 from sdpstart.formats.sdpa_writing import cone_fault, write_csdp_solution, write_sdpa
@@ -17,7 +18,7 @@ from sdpstart.problem import Problem, slack_of
 
 
 def write(problem: Problem, path: PathLike) -> None:
-    """Write a SeDuMi file if the name ends in .mat, otherwise SDPA sparse; add .gz to compress.
+    """Write SeDuMi to a name in .mat, CBF to .cbf, otherwise SDPA sparse; add .gz to compress.
 
     Reading the file gives the same numbers and blocks. The file appears whole or not at all.
     """
@@ -26,8 +27,12 @@ def write(problem: Problem, path: PathLike) -> None:
     with naming(path), replacing(file) as stream:
         if not problem.cone.blocks:
             raise InputError("a problem without blocks cannot be written")
+        if not (problem.cone.is_symmetric or convention.format == "cbf"):
+            raise InputError("only CBF has exponential and power cones; write a .cbf file instead")
         if convention == SDPA:
             write_sdpa(problem, stream)
+        elif convention.format == "cbf":
+            write_cbf(problem, stream)
         else:
             buffer = io.BytesIO()  # SciPy needs to seek, which gzip and pipes cannot
             write_sedumi(problem, buffer)
@@ -37,12 +42,12 @@ def write(problem: Problem, path: PathLike) -> None:
 def written_convention(path: PathLike) -> Convention:
     """That of the file that `write` makes under this name."""
     suffix = extension(as_path(path))
-    if suffix in (".cbf", ".npz", ".dat", ".json"):
+    if suffix in (".npz", ".dat", ".json"):
         raise InputError(
             f"{path}: problems are not written as {suffix}; "
-            "use .dat-s for SDPA sparse or .mat for SeDuMi"
+            "use .dat-s for SDPA sparse, .mat for SeDuMi or .cbf for CBF"
         )
-    return Convention("sedumi") if suffix == ".mat" else SDPA
+    return {".mat": Convention("sedumi"), ".cbf": Convention("cbf")}.get(suffix, SDPA)
 
 
 def write_csdp_start(problem: Problem, path: PathLike, blocks: Any, y: Any) -> None:
@@ -51,6 +56,8 @@ def write_csdp_start(problem: Problem, path: PathLike, blocks: Any, y: Any) -> N
     `blocks` is X, from a check of the equality form, and `y` is from a check of the lmi form.
     """
     _require_problem(problem)
+    if not problem.cone.is_symmetric:
+        raise InputError("CSDP cannot take this problem: it has no exponential or power cones")
     if fault := cone_fault(problem.cone):
         raise InputError(f"CSDP cannot take this problem: {fault}")
     if blocks is None or y is None:

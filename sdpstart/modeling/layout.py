@@ -16,7 +16,7 @@ class Layout:
 
     def __init__(self, blocks: Iterable[tuple[str, int]]) -> None:
         self.blocks = [Block(kind, size) for kind, size in blocks if size]
-        self.kinds = np.array([block.kind for block in self.blocks], dtype="U9")
+        self.kinds = np.array([block.kind for block in self.blocks], dtype=str)
         self.sizes = sizes = np.array([block.size for block in self.blocks], dtype=np.int64)
         real, hermitian = self.kinds == "psd", self.kinds == "hermitian"
         self.is_matrix = real | hermitian

@@ -14,6 +14,7 @@ from sdpstart.modeling.layout import Layout
 from sdpstart.modeling.program import Program, selection
 
 _SUPPORTED = ("z", "f", "l", "bl", "bu", "bsize", "q", "s", "cs")
+_INFINITE_BOUND = 1e15  # as in SCS
 
 
 def unsupported_cones(cone: Mapping[str, Any]) -> list[str]:
@@ -83,7 +84,7 @@ def _box_inequalities(cone: Mapping[str, Any]) -> Sparse:
         return sp.csr_array((0, 0))
     parts = [selection(np.array([0]), len(lower) + 1)]
     for sign, bound in ((1, lower), (-1, upper)):
-        finite = np.flatnonzero(np.isfinite(bound))
+        finite = np.flatnonzero(np.isfinite(bound) & (-sign * bound < _INFINITE_BOUND))
         offsets = sp.csr_array(-bound[finite, None])
         parts.append(sign * sp.hstack([offsets, selection(finite, len(bound))]))
     return sp.csr_array(sp.vstack(parts))

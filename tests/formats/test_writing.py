@@ -72,7 +72,7 @@ def test_refusals_leave_nothing_behind(tmp_path):
     cone_problem = random_problem(np.random.default_rng(0), [("soc", 3)], 1)
     for problem, name, cause in [
         (cone_problem, "p.dat-s", r"no second-order cones; write a \.mat"),
-        (EXPECTED, "p.cbf", r"not written as \.cbf"),
+        (EXPECTED, "p.npz", r"not written as \.npz"),
         (EXPECTED, "missing/p.mat", "No such file"),
         ("p.mat", "p.mat", "expected a Problem"),
     ]:

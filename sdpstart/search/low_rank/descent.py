@@ -1,0 +1,65 @@
+"""Rounds of the augmented Lagrangian: how far each goes, and what changes between them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sdpstart.arrays import Array, norm
+from sdpstart.search.low_rank.lagrangian import Lagrangian
+from sdpstart.search.low_rank.lanczos import lowest
+
+_STEPS_PER_ROUND = 10
+_PROGRESS = 0.1  # a round shrinks the gradient by this factor, unless the deficit needs less
+_SHARE_OF_PULL = 0.3  # and to this share of what the next multipliers will add to it
+_SLOW = 0.4  # a residual that keeps this share of its length asks for a larger penalty
+_MINOR = 0.1  # of the deficit or the allowed gap: a negative direction not worth a column
+_NEGLIGIBLE = 1e-3  # of the deficit: the weight of a column that does nothing to mend it
+
+
+class Descent:
+    """After each round, `deficit` estimates what the slack's negative part costs in objective."""
+
+    def __init__(self, lagrangian: Lagrangian) -> None:
+        self.lagrangian, self.deficit = lagrangian, np.inf
+        self._negative = np.zeros((lagrangian.pattern.order, 0))
+        self._residual = np.inf
+
+    def minimise(self, allowed: float, may_go_on: Callable[[], bool]) -> None:
+        """A deficit far below `allowed` is not worth measuring well."""
+        lagrangian = self.lagrangian
+        needed = allowed / max(self.deficit, allowed) / 2
+        goal = max(_PROGRESS, needed) * lagrangian.stationarity
+        is_penalised = len(lagrangian.multipliers) > 0
+        for _ in range(_STEPS_PER_ROUND):
+            if not (may_go_on() and lagrangian.step()):
+                break
+            left = lagrangian.stationarity
+            if left < goal and not (is_penalised and left > _SHARE_OF_PULL * lagrangian.pull):
+                break
+        weight, rank = lagrangian.length**2 or 1.0, lagrangian.at.factor.shape[1]
+        values, vectors = lowest(lagrangian.slack, lagrangian.stiffness, allowed / weight, rank)
+        self.deficit = max(-values[0] * weight, 0.0)
+        is_wanted = -values * weight > max(
+            lagrangian.stationarity, _MINOR * max(allowed, self.deficit)
+        )
+        self._negative = _distinct(vectors[:, is_wanted], lagrangian.stiffness)
+
+    def prepare_next(self, violation: float) -> None:
+        """The penalty balances the `deficit` against what the `violation` costs in objective."""
+        lagrangian = self.lagrangian
+        residual, growth = norm(lagrangian.at.residual), 1.0
+        if lagrangian.stationarity > lagrangian.pull:
+            growth = 0.5
+        elif residual > _SLOW * self._residual and violation > self.deficit:
+            growth = 2.0
+        self._residual = residual
+        lagrangian.renew(self._negative, _NEGLIGIBLE * self.deficit, growth)
+
+
+def _distinct(vectors: Array, weights: Array) -> Array:
+    """Lanczos's recurrence repeats the vectors that it has found."""
+    values, mixes = np.linalg.eigh(vectors.T @ (vectors * weights[:, None]))
+    is_new = values > 0.1
+    return vectors @ (mixes[:, is_new] * values[is_new] ** -0.5)

@@ -10,14 +10,13 @@ import numpy as np
 from sdpstart.arrays import Array
 from sdpstart.compact import Compact
 from sdpstart.monitor import Monitor
-from sdpstart.search.low_rank.interior import Inside, firmness, inside_points
+from sdpstart.search.low_rank.interior import FIRM, Inside, firmness, inside_points
 from sdpstart.search.low_rank.lagrangian import Lagrangian
 from sdpstart.search.low_rank.lanczos import lowest
 from sdpstart.search.low_rank.pattern import Pattern
 
 _SAFETY = 1.15  # Lanczos sees the least eigenvalue from above
 _SPARE = 0.03  # the share of the allowed gap that buys a margin above rounding
-_FIRM = 0.3  # an anchor this firm is not worth improving on
 _STRETCHES = (1.0, 4.0, 16.0, 256.0)
 
 
@@ -49,7 +48,7 @@ class PrimalRepair:
         along = pattern.identity - pattern.shortest(pattern.rows @ pattern.identity)
         along *= pattern.size / pattern.order**0.5
         for stretch in _STRETCHES:
-            if (firm := firmness(pattern, values := anchor + stretch * along)) > _FIRM / 10:
+            if (firm := firmness(pattern, values := anchor + stretch * along)) > FIRM / 10:
                 return cls(pattern, Inside(values, np.zeros((pattern.order, 0)), firm))
         inside = next(inside_points(pattern, monitor, most_products), None)
         return None if inside is None else cls(pattern, inside)
@@ -83,7 +82,7 @@ class DualRepair(NamedTuple):
             firm = firmness(pattern, share * pattern.cost - pattern.rows.T @ y)
             if firm > (best.firmness if best else 0.0):
                 best = cls(pattern, y, share, firm)
-            if firm > _FIRM:
+            if firm > FIRM:
                 break
         return best
 

@@ -8,15 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from sdpstart.arrays import Array, norm
+from sdpstart.costs import eigen_seconds
 from sdpstart.monitor import Monitor
+from sdpstart.presolve import Finding, Question
+from sdpstart.result import Status
 from sdpstart.search.low_rank.constraints import Spheres
 from sdpstart.search.low_rank.lagrangian import Lagrangian
 from sdpstart.search.low_rank.lanczos import lowest
-from sdpstart.search.low_rank.pattern import Pattern
+from sdpstart.search.low_rank.pattern import Pattern, product_seconds
 
 _MARGINS = 0.25 ** np.arange(1, 7)  # relative to a typical diagonal entry
 _STEPS_PER_MARGIN = 25
 _STUCK = 0.7  # three steps that leave this share of the residual end the try
+_BUDGET = 10  # eigendecompositions' worth of time, a small part of a dense search
+_FEWEST_PRODUCTS = 100  # a try with fewer seldom succeeds
+FIRM = 0.3  # a firmness that is not worth improving on
 _CLEAR = 1e-3  # a least eigenvalue, relative to the diagonal, that Lanczos's error cannot undo
 
 
@@ -38,6 +44,15 @@ def firmness(pattern: Pattern, values: Array) -> float:
     return least if least > _CLEAR else 0.0
 
 
+def low_rank_claims(question: Question, monitor: Monitor) -> Iterator[Finding]:
+    """Strict points of the equality form, where they cost less than a few dense steps."""
+    products = _BUDGET * eigen_seconds(question.cone) / product_seconds(question.problem)
+    if not question.is_lmi and products >= _FEWEST_PRODUCTS:
+        pattern = Pattern(question)
+        for values, factor, _ in inside_points(pattern, monitor, products):
+            yield Finding(Status.STRICTLY_FEASIBLE, pattern.compact(values, factor))
+
+
 def inside_points(pattern: Pattern, monitor: Monitor, most_products: float) -> Iterator[Inside]:
     """Fit R R' + margin I to the equations by least squares, for ever smaller margins.
 
@@ -56,10 +71,10 @@ def inside_points(pattern: Pattern, monitor: Monitor, most_products: float) -> I
             is_moving = fit.step()
             history.append(norm(fit.at.residual))
             monitor.step("low rank", history[-1] / pattern.size)
-            values = margin * pattern.identity + pattern.shortest(fit.shortfall)
-            if np.abs(values - margin * pattern.identity).max() < margin:
-                if (least := firmness(pattern, values)) > 0.3:
-                    yield Inside(values, fit.at.factor, least)
+            correction = pattern.shortest(fit.shortfall)
+            values = margin * pattern.identity + correction
+            if np.abs(correction).max() < margin and (least := firmness(pattern, values)) > FIRM:
+                yield Inside(values, fit.at.factor, least)
             if not is_moving or history[-1] > _STUCK * history[-4]:
                 break
         most_products -= fit.products

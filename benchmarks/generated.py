@@ -6,6 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart import Problem
+from sdpstart.cones import Cone
+from sdpstart.problem import from_rows
 
 
 def _pair(n: int, i: int, j: int) -> sp.coo_array:
@@ -34,6 +36,37 @@ def completion(n: int) -> Problem:
     known = [*((i, i) for i in range(n)), *_edges(n, 2)]
     b = [0.9 * factors[i] @ factors[j] + 0.1 * (i == j) for i, j in known]
     return Problem([_pair(n, i, j) for i, j in known], b, sp.eye_array(n))
+
+
+def small_cones(m: int, reach: int = 8, free: int = 0, thinnest: float = 1e-3) -> Problem:
+    """Each constraint joins entries of four blocks, all within `reach` of its place in a ring.
+
+    The planted interior points have eigenvalues from `thinnest` to 1. Free variables tie
+    neighbouring constraints in a chain, which an elimination would fill.
+    """
+    rng, count = np.random.default_rng(m), m // 3
+    kinds = [("soc", 3), ("psd", 3), ("nonneg", 2)] * count
+    cone = Cone(kinds + [("free", free)] * (free > 0))
+    nearby = (np.arange(m)[:, None] + rng.integers(-reach, reach + 1, (m, 4))) % len(kinds)
+    nearby[:, 0] = np.arange(m) % len(kinds)
+    dims = np.array([block.dim for block in cone.blocks])[nearby]
+    positions = np.array(cone.offsets)[nearby] + rng.integers(dims)
+    owners = np.repeat(np.arange(m), 4)
+    if free:
+        tied = (np.arange(free)[:, None] * m // free + np.arange(2 + m // free)) % m
+        positions = np.r_[positions.ravel(), np.repeat(np.arange(free), tied.shape[1])]
+        owners = np.r_[owners, tied.ravel()]
+    entries = rng.normal(size=len(owners)), (owners, positions.ravel())
+    rows = sp.csr_array(entries, shape=(m, cone.dim))
+    rows = rows + rows[:, cone.locate(np.arange(cone.dim)).mirror]
+
+    def interior() -> np.ndarray:
+        x = cone.symmetrised(rng.normal(size=cone.dim))
+        return cone.apply(lambda values: thinnest ** rng.random(values.shape), x)
+
+    x, slack = interior(), interior()
+    slack[:free] = 0
+    return from_rows(cone, rows, rows @ x, slack + rows.T @ rng.normal(size=m))
 
 
 FAMILIES = {"maxcut": max_cut, "lovasz": lovasz, "completion": completion}

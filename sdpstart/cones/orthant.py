@@ -62,6 +62,9 @@ class OrthantMetric:
         ratios = direction / self.centre
         return ratios.min(), ratios.max()
 
+    def lowest(self, direction: Array) -> float:
+        return (direction / self.centre).min()
+
     def divide(self, x: Array) -> Array:
         return x / self.centre
 

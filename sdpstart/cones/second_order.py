@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from sdpstart.arrays import Array
@@ -11,7 +13,12 @@ from sdpstart.cones.base import Spectral
 class SecondOrder:
     def __init__(self, count: int, size: int) -> None:
         self.count, self.size, self.dim, self.degree = count, size, count * size, count
-        self.signature = np.r_[1.0, -np.ones(size - 1)]
+
+    @cached_property
+    def signature(self) -> Array:
+        signs = np.full(self.dim, -1.0)
+        signs[:: self.size] = 1
+        return signs
 
     def stack(self, x: Array) -> Array:
         return x.reshape(*x.shape[:-1], self.count, self.size)
@@ -23,52 +30,73 @@ class SecondOrder:
         block = index // self.size
         return block, block, index, np.ones(len(index))
 
+    def tail_lengths(self, x: Array) -> Array:
+        tail = self.stack(x)[:, 1:]
+        return np.sqrt(_dots(tail, tail))
+
     def eigenvalues(self, x: Array) -> Array:
-        blocks = self.stack(x)
-        return blocks[:, :1] + np.linalg.norm(blocks[:, 1:], axis=1, keepdims=True) * [-1, 1]
+        head, length = x[:: self.size], self.tail_lengths(x)
+        return np.array([head - length, head + length]).T
 
     def apply(self, function: Spectral, x: Array) -> Array:
-        tail = self.stack(x)[:, 1:]
-        length = np.linalg.norm(tail, axis=1)
-        low, high = function(self.eigenvalues(x)).T
-        stretch = (high - low) / np.where(length > 0, 2 * length, 1)
-        return np.column_stack([(low + high) / 2, tail * stretch[:, None]]).ravel()
+        head, length = x[:: self.size], self.tail_lengths(x)
+        low, high = function(np.array([head - length, head + length]))
+        out = self.spread((high - low) / np.where(length > 0, 2 * length, 1)) * x
+        out[:: self.size] = (low + high) / 2
+        return out
+
+    def spread(self, numbers: Array) -> Array:
+        """One number per block, repeated along it. Broadcasting over a short axis is slower."""
+        return numbers.repeat(self.size, axis=-1)
 
     def exceeds(self, x: Array, floor: Array | float) -> bool:
-        return bool((self.eigenvalues(x)[:, 0] > floor).all())
+        return bool((x[:: self.size] - self.tail_lengths(x) > floor).all())
 
     def lowest_ratio(self, x: Array, inside: Array) -> float:
-        return self.metric(inside, inside).extremes(x)[0]
+        return self.metric(inside, inside).lowest(x)
+
+    def inner(self, x: Array, z: Array) -> Array:
+        """The dot product in each block, along the last axis."""
+        return _dots(self.stack(x), self.stack(z))
 
     def multiply(self, x: Array, z: Array) -> Array:
-        left, right = self.stack(x), self.stack(z)
-        product = left[:, :1] * right + right[:, :1] * left
-        product[:, 0] = (left * right).sum(axis=1)
-        return product.ravel()
+        product = self.spread(x[:: self.size]) * z + self.spread(z[:: self.size]) * x
+        product[:: self.size] = self.inner(x, z)
+        return product
 
     def sandwich(self, f: Array, z: Array) -> Array:
-        bread, blocks = self.stack(f), self.stack(z)
-        determinant = self.eigenvalues(f).prod(axis=1, keepdims=True)
-        inner = (bread * blocks).sum(axis=-1, keepdims=True)
-        return (2 * inner * bread - determinant * self.signature * blocks).reshape(z.shape)
+        determinant = self.spread(self.eigenvalues(f).prod(axis=1))
+        return self.spread(2 * self.inner(f, z)) * f - determinant * self.signature * z
 
     def hyperbolic_norm(self, x: Array) -> Array:
-        """The square root of each block's determinant, as a column."""
-        values = self.eigenvalues(x)
-        if not values.min() > 0:
+        """The square root of each block's determinant."""
+        head, length = x[:: self.size], self.tail_lengths(x)
+        if not (low := head - length).min() > 0:
             raise np.linalg.LinAlgError("the point is not interior")
-        return np.sqrt(values.prod(axis=1, keepdims=True))
-
-    def boost(self, w: Array, x: Array) -> Array:
-        """Apply the symmetric Lorentz transformation that takes (1, 0) to w."""
-        blocks = self.stack(x)
-        inner = (w[:, 1:] * blocks[..., 1:]).sum(axis=-1, keepdims=True)
-        out = blocks + w * (blocks[..., :1] + inner / (1 + w[:, :1]))
-        out[..., :1] = w[:, :1] * blocks[..., :1] + inner
-        return out
+        return np.sqrt(low * (head + length))
 
     def metric(self, x: Array, s: Array) -> SecondOrderMetric:
         return SecondOrderMetric(self, x, s)
+
+
+class _Boost:
+    """The symmetric Lorentz transformation that takes (1, 0) to w, times a stretch per block."""
+
+    def __init__(self, batch: SecondOrder, w: Array, stretch: Array) -> None:
+        self.batch, self.head, self.stretch = batch, w[:: batch.size].copy(), stretch
+        self.tail = w.copy()
+        self.tail[:: batch.size] = 0
+        self._stretches = batch.spread(stretch)
+
+    def __call__(self, x: Array) -> Array:
+        batch = self.batch
+        head, inner = x[..., :: batch.size], batch.inner(self.tail, x)
+        out = batch.spread(head + inner / (1 + self.head))
+        out *= self.tail
+        out += x
+        out[..., :: batch.size] = self.head * head + inner
+        out *= self._stretches
+        return out
 
 
 class SecondOrderMetric:
@@ -77,34 +105,59 @@ class SecondOrderMetric:
     def __init__(self, batch: SecondOrder, x: Array, s: Array) -> None:
         self.batch = batch
         x_norm, s_norm = batch.hyperbolic_norm(x), batch.hyperbolic_norm(s)
-        unit_x, unit_s = batch.stack(x) / x_norm, batch.stack(s) / s_norm
-        cosh = (unit_x * unit_s).sum(axis=1, keepdims=True)
-        self.w = (unit_x + batch.signature * unit_s) / np.sqrt(2 + 2 * cosh)
+        unit_x, unit_s = x / batch.spread(x_norm), s / batch.spread(s_norm)
+        length = np.sqrt(2 + 2 * batch.inner(unit_x, unit_s))
+        self.w = (unit_x + batch.signature * unit_s) / batch.spread(length)
         self.stretch = np.sqrt(x_norm / s_norm)
-        self.centre = self.scaled_dual(s)
+        self._boost = _Boost(batch, self.w, self.stretch)
+        self.centre = self._boost(s)
         self._size = batch.hyperbolic_norm(self.centre)
 
     def scaled_dual(self, s: Array) -> Array:
-        return (self.stretch * self.batch.boost(self.w, s)).reshape(s.shape)
+        return self._boost(s)
 
     def primal(self, scaled: Array) -> Array:
-        return self.scaled_dual(scaled)
+        return self._boost(scaled)
 
     def squared(self, s: Array) -> Array:
-        return self.primal(self.scaled_dual(s))
+        return self._boost(self._boost(s))
+
+    def spikes(self) -> Array:
+        """The two columns p and q with R^2 = stretch^2 I + p p' - q q' in each block.
+
+        They are eigenvectors, so that stretch^2 I - q q' is definite by itself.
+        """
+        batch, head, tail = self.batch, self._boost.head, self._boost.tail
+        length = batch.tail_lengths(self.w)
+        axis = tail / batch.spread(np.where(length > 0, length, 1))
+        axes = np.array([axis, -axis])
+        axes[:, :: batch.size] = 1
+        squares = length * np.array([head + length, 1 / (head + length)])
+        return (axes * batch.spread(self.stretch * np.sqrt(squares))).T
+
+    @cached_property
+    def _to_identity(self) -> _Boost:
+        inverse = self.centre * self.batch.signature / self.batch.spread(self._size)
+        return _Boost(self.batch, inverse, 1 / self._size)
 
     def extremes(self, direction: Array) -> tuple[float, float]:
-        inverse = self.batch.stack(self.centre) * self.batch.signature / self._size
-        values = self.batch.eigenvalues((self.batch.boost(inverse, direction) / self._size).ravel())
+        values = self.batch.eigenvalues(self._to_identity(direction))
         return values.min(), values.max()
 
+    def lowest(self, direction: Array) -> float:
+        return self.extremes(direction)[0]
+
     def divide(self, x: Array) -> Array:
-        centre, blocks = self.batch.stack(self.centre), self.batch.stack(x)
-        head = (centre * blocks * self.batch.signature).sum(axis=1, keepdims=True) / self._size**2
-        out = (blocks - head * centre) / centre[:, :1]
-        out[:, :1] = head
-        return out.ravel()
+        batch, centre = self.batch, self.centre
+        head = batch.inner(centre * batch.signature, x) / self._size**2
+        out = (x - batch.spread(head) * centre) / batch.spread(centre[:: batch.size])
+        out[:: batch.size] = head
+        return out
 
     def moved(self, x: Array, s: Array) -> SecondOrderMetric:
-        dual = self.batch.boost(self.w * self.batch.signature, s) / self.stretch
-        return SecondOrderMetric(self.batch, self.primal(x), dual.ravel())
+        inverse = _Boost(self.batch, self.w * self.batch.signature, 1 / self.stretch)
+        return SecondOrderMetric(self.batch, self.primal(x), inverse(s))
+
+
+def _dots(x: Array, z: Array) -> Array:
+    return np.einsum("...i,...i->...", x, z)

@@ -127,6 +127,9 @@ class SemidefiniteMetric:
         values = np.linalg.eigvalsh(self.batch.stack(direction) * self._relative)
         return values.min(), values.max()
 
+    def lowest(self, direction: Array) -> float:
+        return self.extremes(direction)[0]
+
     def divide(self, x: Array) -> Array:
         half = self.values * 0.5
         return self.batch.flatten(self.batch.stack(x) / (half[:, :, None] + half[:, None, :]))

@@ -7,10 +7,12 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_rows, stacked_sparse
-from sdpstart.flats.gram import Solve, factor_gram, gram_matrix, symmetric_lu
+from sdpstart.flats.gram import cheapest_factors, dense_gram, factor_gram
+from sdpstart.flats.ldl import Solve
 
 RANK_TOL = 1e-13  # the paper's threshold on the diagonal of R
 _DENSE_QR_FLOPS = 2e8
+_PIVOT_SHIFT = 1e-13  # keeps the pivot of a dependent row from vanishing
 _CHUNK = 4_000_000  # numbers held at once while doubtful rows are tested
 
 
@@ -72,6 +74,10 @@ class RowBasis:
         target = self.right_side(b)
         x = self.combine(self.solve(target))
         return x + self.combine(self.solve(target - self.rows @ x))
+
+    def correction(self, residual: Array) -> Array:
+        """The shortest x with `rows @ x = residual`, without refinement."""
+        return self.combine(self.solve(residual))
 
     def _sift(self, alive: Array, tol: float, weights: Array) -> Solve:
         unit, m = self.rows, len(alive)
@@ -149,12 +155,11 @@ def _by_gram(rows: Matrix, clearance: float) -> Array:
     m = rows.shape[0]
     if m == 0:
         return np.zeros(0, int)
-    gram = gram_matrix(rows)
-    if isinstance(gram, np.ndarray):  # pivoted Cholesky yields the same R as pivoted QR
-        _, order, rank, _ = la.lapack.dpstrf(gram.T, tol=clearance**2, overwrite_a=True)
-        return np.sort(order[:rank] - 1)
-    lu = symmetric_lu(gram + 1e-13 * sp.eye_array(m))
-    return np.flatnonzero(lu.U.diagonal()[lu.perm_c] > clearance**2)
+    if bordered := cheapest_factors(rows)[0]:
+        return np.flatnonzero(bordered.pivots(_PIVOT_SHIFT) > clearance**2)
+    # Pivoted Cholesky yields the same R as pivoted QR.
+    _, order, rank, _ = la.lapack.dpstrf(dense_gram(rows).T, tol=clearance**2, overwrite_a=True)
+    return np.sort(order[:rank] - 1)
 
 
 def _remainders(

@@ -39,7 +39,7 @@ class EqualityFlat(Flat):
         """`project` to full precision."""
         target = self.basis.right_side(self.b)
         for _ in range(2):
-            x = x + self.basis.combine(self.basis.solve(target - self.basis.rows @ x))
+            x = x + self.basis.correction(target - self.basis.rows @ x)
         return x
 
     def contradiction(self, noise: float = 0.0, sizes: Array | None = None) -> Array | None:

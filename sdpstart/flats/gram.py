@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import blas, lapack
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, cg
 
-from sdpstart.arrays import Array, Matrix, Sparse, dense
-
-Solve = Callable[[Array], Array]
+from sdpstart.arrays import Array, Matrix, Sparse, norm
+from sdpstart.costs import CALL, FLOP, TOUCH, cholesky_seconds
+from sdpstart.flats.bordered import BorderedGram
+from sdpstart.flats.ldl import Solve
 
 # Above this norm of the inverse, solves lose too many digits to be trusted.
 MAX_INVERSE_NORM = 1e9
+_SPARSE_PAIR = 5 * TOUCH  # one term of a sparse product
+_FILLED = 0.05  # a column with this share of entries is multiplied faster by BLAS
+_SOLVES = 100  # a search solves about so many times with one factorisation
+_ITERATED_RESIDUAL = 1e-13  # about what a factorisation leaves
+_MOST_ITERATIONS = 2000
 
 
 def orthonormal(rhs: Array) -> Array:
@@ -24,52 +28,53 @@ def orthonormal(rhs: Array) -> Array:
     return rhs.copy()
 
 
-def factor_gram(rows: Matrix) -> Solve | None:
+def factor_gram(rows: Matrix, max_inverse_norm: float = MAX_INVERSE_NORM) -> Solve | None:
     """A solver for `rows @ rows.T`, or None if the rows are close to dependent."""
     m, width = rows.shape
     if m == 0:
         return orthonormal
     if m > width:
         return None
-    if isinstance(rows, np.ndarray):
-        solve = _cholesky(rows @ rows.T)
-    else:
-        counts = np.bincount(rows.indices, minlength=width)
-        if counts.max() <= 1:
-            return orthonormal
-        if m > 500 and counts.max() > m / 4 and rows.nnz < 20 * m:
-            solve = _augmented(rows, counts > 1)
-        else:
-            gram = gram_matrix(rows)
-            solve = _cholesky(gram) if isinstance(gram, np.ndarray) else _sparse(gram)
-    if solve is None:
+    if not isinstance(rows, np.ndarray) and np.bincount(rows.indices, minlength=1).max() <= 1:
+        return orthonormal
+    probe = np.cos(np.arange(m) ** 2.0)
+    bordered, seconds = cheapest_factors(rows)
+    if solve := _iterating(rows, probe, seconds):
+        return solve
+    try:
+        solve = _cholesky(dense_gram(rows)) if bordered is None else bordered.factor()
+    except np.linalg.LinAlgError:
         return None
     # Two steps of inverse iteration expose a dependence that no single pivot shows.
-    probe = solve(np.cos(np.arange(m) ** 2.0))
-    growth = np.abs(solve(probe)).max() / np.abs(probe).max()
-    return solve if growth < MAX_INVERSE_NORM else None
+    probe = solve(probe)
+    return solve if np.abs(solve(probe)).max() < max_inverse_norm * np.abs(probe).max() else None
 
 
-def gram_matrix(rows: Matrix) -> Matrix:
-    """`rows @ rows.T`, dense unless it is large and mostly zero."""
+def cheapest_factors(rows: Matrix) -> tuple[BorderedGram | None, float]:
+    """The sparse form of the Gram matrix, or None if the dense one is cheaper; and the seconds."""
+    if isinstance(rows, np.ndarray):
+        return None, 0.0
+    m, counts = rows.shape[0], np.bincount(rows.indices).astype(float)
+    forming = np.minimum(_SPARSE_PAIR * counts**2, FLOP * m * m).sum()
+    seconds = cholesky_seconds(m) + float(forming)
+    if seconds < 400 * CALL + 100 * TOUCH * rows.nnz:  # to lay out the sparse form
+        return None, seconds
+    bordered = BorderedGram(rows)
+    return (bordered, bordered.seconds) if bordered.seconds < seconds else (None, seconds)
+
+
+def dense_gram(rows: Matrix) -> Array:
+    """`rows @ rows.T`: the well-filled columns through BLAS, and the others sparsely."""
     if isinstance(rows, np.ndarray):
         return rows @ rows.T
     m, width = rows.shape
-    counts = np.bincount(rows.indices, minlength=width).astype(float)
-    if 100 * (counts @ counts) > m * m * width and m * width < 5e7:  # BLAS is that much faster
-        full = rows.toarray()
-        return full @ full.T
-    gram = rows @ rows.T
-    return dense(gram) if m < 200 or gram.nnz > m * m / 20 else gram
-
-
-def symmetric_lu(matrix: Sparse, pivot_threshold: float = 0.0) -> Any:
-    return splu(
-        sp.csc_matrix(matrix),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=pivot_threshold,
-        options={"SymmetricMode": True},
-    )
+    is_filled = np.bincount(rows.indices, minlength=width) > _FILLED * m
+    if FLOP * m * m * (width - is_filled.sum()) < 100 * CALL:
+        return dense_gram(rows.toarray())
+    if not is_filled.any():
+        return (rows @ rows.T).toarray()
+    thin = rows[:, ~is_filled]
+    return dense_gram(rows[:, is_filled].toarray()) + (thin @ thin.T).toarray()
 
 
 def cholesky_solve(factor: Array, rhs: Array) -> Array:
@@ -78,24 +83,28 @@ def cholesky_solve(factor: Array, rhs: Array) -> Array:
     return lapack.dpotrs(factor, rhs, lower=True)[0]
 
 
-def _cholesky(gram: Array) -> Solve | None:
+def _cholesky(gram: Array) -> Solve:
     factor, failed = lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)
-    return None if failed else partial(cholesky_solve, factor)
+    if failed:
+        raise np.linalg.LinAlgError("the rows are dependent")
+    return partial(cholesky_solve, factor)
 
 
-def _sparse(matrix: Sparse, pivot_threshold: float = 0.0) -> Solve | None:
-    try:
-        return symmetric_lu(matrix, pivot_threshold).solve
-    except RuntimeError:  # exactly singular
+def _iterating(rows: Sparse, probe: Array, factor_seconds: float) -> Solve | None:
+    """Scattered rows fill any factors, but are far from dependent. That conjugate gradients reach
+    the generic vector `probe` shows both that the rank is full and that they are the cheaper."""
+    iteration = 10 * CALL + TOUCH * (4 * rows.size + 10 * len(probe))
+    budget = int(min(factor_seconds / _SOLVES / iteration, _MOST_ITERATIONS))
+    if budget < 10:
         return None
+    columns = rows.T
+    gram = LinearOperator((len(probe),) * 2, lambda w: rows @ (columns @ w), dtype=float)
 
+    def solve(rhs: Array, most: int = 2 * budget) -> Array:
+        if rhs.ndim == 2:
+            return np.array([solve(column) for column in rhs.T]).reshape(rhs.shape[::-1]).T
+        return cg(gram, rhs, rtol=_ITERATED_RESIDUAL, maxiter=most)[0]
 
-def _augmented(rows: Sparse, is_shared: Array) -> Solve | None:
-    """Solve with [[D, B], [B', -I]]: a column that many rows share would fill D + B B'."""
-    shared = rows[:, is_shared]
-    private = sp.diags_array((rows * rows) @ (1.0 - is_shared))
-    extra = shared.shape[1]
-    solve = _sparse(sp.block_array([[private, shared], [shared.T, -sp.eye_array(extra)]]), 1e-3)
-    if solve is None:
-        return None
-    return lambda rhs: solve(np.concatenate([rhs, np.zeros((extra, *rhs.shape[1:]))]))[: len(rhs)]
+    with np.errstate(all="ignore"):  # dependent rows make the iteration diverge
+        left = norm(probe - gram @ solve(probe, budget))
+    return solve if left < 10 * _ITERATED_RESIDUAL * norm(probe) else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import pairwise
+from math import isqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +72,7 @@ class RankTwoTerms:
             (np.r_[term[is_outer], plain], np.r_[other[is_outer], unit[plain]]),
         )
         self._units = unit if len(self._p[0]) == t else None
+        self.size = len(np.unique(self.owner)) ** 2
         work = sum(min(self._costs(len(values))) for values, _ in (self._p, self._h))
         self.seconds = 25 * CALL * (1 + t * t / _CHUNK / 2) + t * (work + 1.5 * TOUCH * t)
 
@@ -87,10 +89,17 @@ class RankTwoTerms:
 
     @cached_property
     def _chunks(self) -> list[_Chunk]:
+        return self._chunked(self.owner)
+
+    @cached_property
+    def _local_chunks(self) -> list[_Chunk]:
+        return self._chunked(np.unique(self.owner, return_inverse=True)[1])
+
+    def _chunked(self, owner: Array) -> list[_Chunk]:
         t, h = len(self.owner), self._conjugates(self._h)
         p = self._conjugates(self._p) if self._units is None else self._units
-        starts = np.flatnonzero(np.diff(self.owner, prepend=-1))
-        owners, bounds = self.owner[starts], np.r_[starts, t]
+        starts = np.flatnonzero(np.diff(owner, prepend=-1))
+        owners, bounds = owner[starts], np.r_[starts, t]
         width = max(_CHUNK // t, 48)
         cuts = np.r_[np.flatnonzero(np.diff(starts // width, prepend=-1)), len(starts)]
         chunks = []
@@ -106,9 +115,21 @@ class RankTwoTerms:
         return chunks
 
     def add(self, metric: Any, gram: Array) -> None:
+        self._add(self._chunks, metric, gram)
+
+    def positions(self) -> tuple[Array, Array]:
+        owners = np.unique(self.owner)
+        return owners[None, :], owners[:, None]
+
+    def values(self, metric: Any) -> Array:
+        local = np.zeros((isqrt(self.size),) * 2)
+        self._add(self._local_chunks, metric, local)
+        return local
+
+    def _add(self, chunks: list[_Chunk], metric: Any, gram: Array) -> None:
         factor = metric.factor[self.block]
         w = factor @ adjoint(factor)
-        for chunk in self._chunks:
+        for chunk in chunks:
             w_p = np.ascontiguousarray(adjoint(_times(chunk.own_p, w)))
             w_h = np.ascontiguousarray(adjoint(chunk.own_h @ w))
             meet = chunk.h @ w_h

@@ -9,14 +9,17 @@ from sdpstart.arrays import EPS, Array, dense, norm, row_norms
 from sdpstart.cones import Cone
 from sdpstart.flats import RowBasis
 from sdpstart.flats.basis import RANK_TOL
+from sdpstart.presolve.kept_variables import Retention, TiedQuestion, is_better_kept
 from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import Finding, Substitution, without_dust
 from sdpstart.problem import Form, cost_vector, from_rows
 from sdpstart.result import Status
 
 
-def apply(question: Question) -> Elimination | None:
-    return Elimination(question) if question.cone.free else None
+def apply(question: Question) -> Substitution | None:
+    if not question.cone.free or isinstance(question, TiedQuestion):
+        return None
+    return Retention(question) if is_better_kept(question) else Elimination(question)
 
 
 class Elimination(Substitution):

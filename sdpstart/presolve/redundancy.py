@@ -7,6 +7,7 @@ import numpy as np
 from sdpstart.arrays import Array
 from sdpstart.compact import Compact
 from sdpstart.flats import EqualityFlat
+from sdpstart.presolve.kept_variables import TiedQuestion
 from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import Finding, Substitution
 from sdpstart.problem import Form, from_rows
@@ -14,7 +15,9 @@ from sdpstart.result import Status
 
 
 def apply(question: Question) -> Redundancy | None:
-    return Redundancy(question) if len(question.basis.redundant) else None
+    """Free variables that were kept can be tied only once the rows are known to be independent."""
+    is_untied = question.cone.free and not isinstance(question, TiedQuestion)
+    return Redundancy(question) if is_untied or len(question.basis.redundant) else None
 
 
 class Redundancy(Substitution):
@@ -27,7 +30,8 @@ class Redundancy(Substitution):
             problem.cone, problem.rows[kept], problem.b[kept], problem.cost, problem.form
         )
         sizes = parent.sizes[kept] if parent.noise else None
-        self.child = Question(child, parent.form, sizes, parent.noise, parent.to_user)
+        kind = TiedQuestion if problem.cone.free else Question
+        self.child = kind(child, parent.form, sizes, parent.noise, parent.to_user)
 
     def refutation(self, form: Form) -> Finding | None:
         """b must satisfy each relation between the rows."""

@@ -18,13 +18,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import Array, Matrix, norm, stacked_sparse
-from sdpstart.cones import Cone
-from sdpstart.cones.product import ProductMetric
+from sdpstart.cones import Cone, ProductMetric
 from sdpstart.flats import LmiFlat
 from sdpstart.flats.packing import Packing
 from sdpstart.monitor import Monitor
+from sdpstart.newton.rows import Split
 from sdpstart.newton.step import Direction, NewtonStep
-from sdpstart.newton.system import RescaledRows, Split
+from sdpstart.newton.system import RescaledRows
 from sdpstart.presolve.question import Question
 from sdpstart.search.reflection import RELAXATION
 

@@ -3,11 +3,8 @@ import pytest
 import scipy.sparse as sp
 from planted import interior_blocks, random_blocks
 
-from sdpstart import Problem
 from sdpstart.cones import Cone
 from sdpstart.flats import RowBasis
-from sdpstart.newton.system import RescaledRows
-from sdpstart.presolve.question import Question
 
 SHAPE = [("psd", 3), ("soc", 4), ("nonneg", 2), ("hermitian", 3), ("psd", 3), ("soc", 2)]
 
@@ -32,31 +29,6 @@ def test_the_metric_takes_both_points_to_its_centre_and_keeps_track():
     moved = metric.moved(u, metric.scaled_dual(v))
     np.testing.assert_allclose(moved.squared(v), metric.primal(u), atol=1e-10)
     assert cone.margin(u - cone.lowest_ratio(u, x) * x) == pytest.approx(0, abs=1e-12)
-
-
-@pytest.mark.parametrize("kind", ["psd", "hermitian"])
-@pytest.mark.parametrize("route", ["gram", "iterate"])
-def test_sparse_rescaled_projection_matches_least_squares(kind, route):
-    rng = np.random.default_rng(2)
-    shape = [(kind, 40), ("psd", 4), ("psd", 4), ("soc", 5), ("nonneg", 6)]
-    A = []
-    for i in range(70):
-        blocks = [block * (rng.random() < 0.5) for block in random_blocks(rng, shape)]
-        big, rows = random_blocks(rng, shape)[0], rng.random(40) < 0.1
-        column = big[:, 0] * rows
-        blocks[0] = [-np.outer(column, column.conj()), big * np.outer(rows, rows), 0 * big][i % 3]
-        A.append(blocks)
-    problem = Problem(A, np.zeros(70), cones=[name for name, _ in shape])
-    question, cone = Question(problem, "equality"), problem.cone
-    rows = RescaledRows(question.packing, question.basis.rows, question.basis.solve)
-    rows._is_dense, rows._iterating_failed = False, route == "gram"
-    if route == "iterate":
-        rows.factor_seconds = np.inf
-    metric = cone.metric(*(cone.join(interior_blocks(rng, shape)) for _ in range(2)))
-    g = cone.join(random_blocks(rng, shape))
-    scaled = metric.scaled_dual(problem.rows.toarray()).T
-    image = rows.factor(metric, 1e-11, lambda: np.inf)(g, 0.0)[1]
-    np.testing.assert_allclose(image, scaled @ np.linalg.lstsq(scaled, g)[0], atol=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,130 @@
+"""Sparse LDL' factorisations by qdldl: what one would cost, and how to refine its solves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from sdpstart.arrays import Array, Sparse, norm
+from sdpstart.costs import TOUCH
+
+Solve = Callable[[Array], Array]
+
+_UPDATE = 0.5 * TOUCH  # per squared column count: qdldl uses no BLAS
+_ENTRY = 12 * TOUCH  # per entry of the matrix, to order, permute and solve with it
+_TRIAL_SECONDS = 5e-3  # a sample whose factorisation takes longer is the last
+_SMALLEST_SAMPLE = 250
+_STALLED = 0.7  # a refinement that keeps this share of the residual twice has met its rounding
+
+
+class Ldl:
+    """The factors of a quasi-definite matrix, given by its upper triangle in CSC form.
+
+    There is no pivoting, so solves need `refined` unless the matrix is definite.
+    """
+
+    def __init__(self, upper: Any) -> None:
+        try:
+            self._solver = qdldl.Solver(sp.csc_matrix(upper), upper=True)
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError("a pivot is zero") from error
+        self.order = upper.shape[0]
+
+    def update(self, upper: Any) -> None:
+        """Factor other values on the same pattern. A zero pivot shows only in the solves."""
+        self._solver.update(upper, upper=True)
+
+    def solve(self, rhs: Array) -> Array:
+        """A short right side is padded with zeros, and the solution cut to its length."""
+        if rhs.ndim == 2:
+            return np.array([self.solve(column) for column in rhs.T]).reshape(rhs.shape[::-1]).T
+        if len(rhs) == self.order:
+            return self._solver.solve(rhs)
+        return self._solver.solve(np.concatenate([rhs, np.zeros(self.order - len(rhs))]))[: len(rhs)]
+
+    def pivots(self) -> Array:
+        """D, in the order of the matrix's rows."""
+        _, diagonal, order = self._solver.factors()
+        pivots = np.empty(self.order)
+        pivots[order] = diagonal
+        return pivots
+
+    def column_counts(self) -> Array:
+        return np.diff(self._solver.factors()[0].indptr)
+
+
+def ldl_seconds(upper: Any) -> float:
+    """An estimate from the pattern alone, for much less than a dear factorisation would cost.
+
+    Nearly full rows are eliminated last. For the rest, the envelope in breadth-first order is an
+    upper bound. Where that is large, growing leading parts are factored and the trend continued.
+    """
+    n = upper.shape[0]
+    pattern = sp.csr_array((np.ones(upper.nnz), upper.indices, upper.indptr), shape=(n, n))
+    graph = pattern + pattern.T
+    is_thin = np.diff(graph.indptr) <= max(10 * n**0.5, 16)  # the rule of the ordering, AMD
+    full = n - int(is_thin.sum())
+    fixed = _ENTRY * upper.nnz + _UPDATE * full**3 / 3
+    if full == n:
+        return fixed
+    if full:
+        graph = graph[is_thin][:, is_thin]
+    order = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    rank = np.empty(len(order), np.int64)
+    rank[order] = np.arange(len(order))
+    first = np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1])
+    heights = np.cumsum(np.bincount(first, minlength=len(rank))) - np.arange(len(rank))
+    envelope = counts_seconds(heights + full)
+    if envelope < max(fixed, _TRIAL_SECONDS):
+        return fixed + envelope
+    return fixed + min(envelope, _extrapolated(graph, order[::-1], full))
+
+
+def counts_seconds(counts: Array) -> float:
+    """To compute a factor whose columns have so many entries."""
+    return _UPDATE * float(np.square(counts, dtype=float).sum())
+
+
+def _extrapolated(graph: Sparse, order: Array, full: int) -> float:
+    doublings = max(int(np.log2(len(order) / _SMALLEST_SAMPLE)), 2)
+    seconds, growth = 0.0, 2.0
+    while doublings and seconds < _TRIAL_SECONDS:
+        sample = order[: max(len(order) >> doublings, 1)]
+        edges = sp.triu(graph[sample][:, sample], 1, format="csc")
+        laplacian = sp.diags_array(edges.sum(axis=0) + edges.sum(axis=1) + 1e-3) - edges
+        earlier, seconds = seconds, counts_seconds(Ldl(laplacian).column_counts() + full + 1)
+        growth = max(seconds / earlier, 2) if earlier else 8.0
+        doublings -= 1
+    # A dense matrix's cost grows eightfold; only the onset of fill is steeper.
+    return seconds * growth * min(growth, 8) ** doublings
+
+
+def refined(
+    product: Solve, solve: Solve, residual: Array, weights: Array, goal: float, most: int = 12
+) -> tuple[Array, float]:
+    """A correction that brings `weights * residual` down to `goal`, and the length that is left.
+
+    This is the generalised conjugate residual method, so `solve` need not be definite.
+    """
+    change, left = np.zeros(len(residual)), residual * weights
+    size, stalls, earlier = norm(left), 0, list[tuple[Array, Array]]()
+    while size > goal and stalls < 2 and len(earlier) < most:
+        direction = solve(left / weights)
+        image = product(direction) * weights
+        for old_direction, old_image in earlier:
+            overlap = old_image @ image
+            direction, image = direction - overlap * old_direction, image - overlap * old_image
+        if not 0 < (length := norm(image)) < np.inf:
+            break
+        direction, image = direction / length, image / length
+        earlier.append((direction, image))
+        step = image @ left
+        change, left = change + step * direction, left - step * image
+        stalls += norm(left) > _STALLED * size
+        size = norm(left)
+    return change, size

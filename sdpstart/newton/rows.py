@@ -1,0 +1,73 @@
+"""What every kind of linear system is given, and what it must offer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from sdpstart.arrays import Array, Matrix, dense, entry_rows
+from sdpstart.cones import ProductMetric
+from sdpstart.flats.packing import Packing
+from sdpstart.newton.touches import BatchEntries
+
+# split(g, r) returns w and B'w, where B = A R holds the rescaled rows and B B'w = B g + r.
+# With free columns F, it has F'w = 0, and the equation holds up to a combination of them.
+Split = Callable[[Array, Array | float], tuple[Array, Array]]
+
+
+class System(Protocol):
+    """One way to solve with B B'. Both `factor` and its split may raise LinAlgError."""
+
+    @property
+    def seconds(self) -> float:
+        """An estimate for one call of `factor`; infinite if the memory would not do."""
+
+    def factor(self, metric: ProductMetric, tol: float) -> Split:
+        """`tol` is the relative error that the caller can bear."""
+
+
+class Rows:
+    """The independent rows A, in the coordinates of a packing."""
+
+    def __init__(self, packing: Packing, matrix: Matrix) -> None:
+        self.packing, self.matrix, self.cone = packing, matrix, packing.cone
+        self.m: int = matrix.shape[0]
+        self.columns = matrix.T
+
+    def apply(self, metric: ProductMetric, g: Array) -> Array:
+        """B g."""
+        return self.matrix @ self.packing.pack(metric.primal(g))
+
+    def adjoint(self, metric: ProductMetric, w: Array) -> Array:
+        """B'w."""
+        return metric.scaled_dual(self.packing.unpack(self.columns @ w))
+
+    def gram_product(self, metric: ProductMetric, w: Array) -> Array:
+        """B B'w, for half the work of the two and with twice their rounding."""
+        return self.matrix @ self.packing.pack(metric.squared(self.packing.unpack(self.columns @ w)))
+
+    @cached_property
+    def full(self) -> Array:
+        """A as a dense array in the cone's layout."""
+        return self.packing.unpack(dense(self.matrix))
+
+    @cached_property
+    def batches(self) -> list[BatchEntries]:
+        """The entries of each batch that has any."""
+        return list(self._batches())
+
+    def _batches(self) -> Iterator[BatchEntries]:
+        if isinstance(self.matrix, np.ndarray):
+            constraint, column = np.nonzero(self.matrix)
+            value = self.matrix[constraint, column]
+        else:
+            constraint, column = entry_rows(self.matrix), self.matrix.indices
+            value = self.matrix.data
+        index, value = self.packing.index[column], value / self.packing.weight[column]
+        for k, (batch, span) in enumerate(self.cone.batches):
+            own = np.flatnonzero((index >= span.start) & (index < span.stop))
+            if len(own):
+                yield BatchEntries(k, batch, constraint[own], index[own] - span.start, value[own])

@@ -1,0 +1,110 @@
+"""The Gram matrix of the rescaled rows as a sum of shares, each formed in the cheapest way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import Any, Protocol
+
+import numpy as np
+
+from sdpstart.arrays import Array
+from sdpstart.cones.second_order import SecondOrder
+from sdpstart.cones.semidefinite import Semidefinite
+from sdpstart.costs import CALL, FLOP, TOUCH
+from sdpstart.newton.broad import Broad, broad_constraints
+from sdpstart.newton.cliques import Cliques
+from sdpstart.newton.columns import BlockColumns, Spikes
+from sdpstart.newton.terms import Entries, RankTwoTerms
+from sdpstart.newton.touches import (
+    BatchEntries,
+    Rescale,
+    Touches,
+    by_congruence,
+    by_roots,
+    roots_of,
+)
+
+_LONG = 8  # a longer second-order cone is handled as a diagonal and two spikes
+_BUCKET_RATIO = 1.4  # blocks whose depths differ by less are padded to one
+
+
+class Share(Protocol):
+    """`metric` is the batch's own. `seconds` estimates `add`; `size` counts the `values`."""
+
+    seconds: float
+    size: int
+
+    def add(self, metric: Any, gram: Array) -> None:
+        """Add the share to the lower triangle of a dense matrix."""
+
+    def positions(self) -> tuple[Array, Array]:
+        """The row and column of each value; only those with 0 <= row <= column count."""
+
+    def values(self, metric: Any) -> Array: ...
+
+
+def shares_of(entries: BatchEntries, m: int, deepest: Callable[[int], float]) -> list[Share]:
+    """A block of some width that more than `deepest(width)` constraints touch is left as columns,
+    not multiplied out."""
+    _, batch, constraint, position, value = entries
+    if isinstance(batch, Semidefinite):
+        return _of_matrices(batch, entries, m, deepest)
+    shares: list[Share] = []
+    roots: Callable[[Any], Array] = partial(roots_of, batch)
+    width = batch.dim // batch.count
+    if isinstance(batch, SecondOrder) and width > _LONG:
+        shares.append(Spikes(m, width, constraint, position, value))
+        roots, width = lambda metric: np.repeat(metric.stretch, batch.size)[:, None, None], 1
+    is_broad = broad_constraints(m, batch.dim, constraint)
+    if is_broad.any():
+        shares.append(Broad(is_broad, batch.dim, width, roots, constraint, position, value))
+        narrow = ~is_broad[constraint]
+        constraint, position, value = constraint[narrow], position[narrow], value[narrow]
+    touches = Touches(m, width, constraint, position, value)
+    return shares + _of_blocks(touches, m, deepest, by_roots(roots), TOUCH * width)
+
+
+def _of_blocks(
+    touches: Touches, m: int, deepest: Callable[[int], float], rescale: Rescale, row_seconds: float
+) -> list[Share]:
+    """`row_seconds` is the time to rescale one row of one block."""
+    blocks = np.flatnonzero(touches.depth)
+    depth = touches.depth[blocks]
+    is_deep = depth > deepest(touches.width)
+    level = np.ceil(np.log(depth) / np.log(_BUCKET_RATIO)).astype(int)
+    shares: list[Share] = []
+    for kind, chosen in ((Cliques, ~is_deep), (BlockColumns, is_deep)):
+        if not chosen.any():
+            continue
+        whole = kind(touches, blocks[chosen], m, rescale, row_seconds)
+        buckets = [
+            kind(touches, blocks[chosen & (level == each)], m, rescale, row_seconds)
+            for each in np.flatnonzero(np.bincount(level[chosen]))
+        ]
+        shares += buckets if sum(each.seconds for each in buckets) < whole.seconds else [whole]
+    return shares
+
+
+def _of_matrices(
+    batch: Semidefinite, entries: BatchEntries, m: int, deepest: Callable[[int], float]
+) -> list[Share]:
+    _, _, constraint, position, value = entries
+    row, column, mirror, sign = batch.locate(position)
+    n, width = batch.size, batch.dim // batch.count
+    both = np.tile(constraint, 2), np.r_[mirror, position], np.r_[sign * value, value]
+    row_seconds = batch.width**2 * (4 * FLOP * n**3 + 5 * TOUCH * n * n)
+    whole = _of_blocks(Touches(m, width, *both), m, deepest, by_congruence(batch), row_seconds)
+    seconds = sum(share.seconds for share in whole)
+    if seconds < 40 * CALL * batch.count:
+        return whole
+    value = np.where(sign < 0, 1j * value, value) if batch.width == 2 else value
+    order = np.argsort(row // n, kind="stable")
+    cuts = np.searchsorted(row[order] // n, np.arange(batch.count + 1))
+    by_terms: list[Share] = [
+        RankTwoTerms(k, n, Entries(*(a[order[low:high]] for a in (constraint, row, column, value))))
+        for k, (low, high) in enumerate(pairwise(cuts))
+        if high > low
+    ]
+    return by_terms if sum(share.seconds for share in by_terms) < seconds else whole

@@ -1,0 +1,161 @@
+"""Factor B B' as a sparse matrix, with a border for whatever would fill it.
+
+    [ G   F   U ]     G: the blocks that few constraints touch,
+    [ F'  0     ]     F: the free columns,
+    [ U'     -S ]     U S U': the other blocks, and the spikes of long second-order cones.
+
+The pattern is ordered once. Small shifts make the matrix quasi-definite, so that any order of
+the pivots will do, and refinement on the rows themselves takes them out again.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import Array, entry_rows, norm, row_norms, scale_rows
+from sdpstart.cones import ProductMetric
+from sdpstart.costs import CALL, MAX_SPARSE_SECONDS, TOUCH
+from sdpstart.flats.bordered import FREE_SHIFT, LONG_COLUMN
+from sdpstart.flats.ldl import Ldl, ldl_seconds, refined
+from sdpstart.newton.columns import Columns
+from sdpstart.newton.rows import Rows, Split
+from sdpstart.newton.shares import Share, shares_of
+
+_MAX_VALUES = 6e7  # about 2 GB while the pattern is laid out
+_ROUNDING_SHIFT = 1e-15  # relative to G's diagonal: keeps its pivots from vanishing
+_BORDER_SHIFT = 1e-12  # relative to U U': a pivot of G may come before the U that it needs
+_ESCALATION = 1e3  # of all shifts, if the first factors cannot be refined
+_RESIDUAL_SHARE = 1e-2  # of the error that the caller bears, as a residual understates it
+_USELESS_RESIDUAL = 1e-5  # relative; a step this wrong no longer reduces the residuals
+
+
+class SparseSystem:
+    def __init__(self, rows: Rows) -> None:
+        self.rows, self.m, self.free = rows, rows.m, rows.cone.free
+        self._ldl: Ldl | None = None
+        ties = sp.csr_array(rows.columns[: self.free])
+        self._ties = scale_rows(ties, 1 / row_norms(ties))  # F', with unit rows
+        self._tie_squares = self._ties * self._ties
+
+    @cached_property
+    def least_seconds(self) -> float:
+        """What forming the matrix takes, known without laying it out."""
+        shares = [share for _, share in self._shares]
+        values = sum(share.size for share in shares)
+        if values > _MAX_VALUES:
+            return np.inf
+        forming = (s.forming_seconds if isinstance(s, Columns) else s.seconds for s in shares)
+        return sum(forming) + 3 * TOUCH * values + 60 * CALL
+
+    @cached_property
+    def seconds(self) -> float:
+        if np.isinf(self.least_seconds):
+            return np.inf
+        seconds = self.least_seconds + ldl_seconds(self._layout.upper)
+        return seconds if seconds < MAX_SPARSE_SECONDS else np.inf
+
+    def factor(self, metric: ProductMetric, tol: float) -> Split:
+        """Only the latest split is valid, as the factors are overwritten."""
+        parts = [share.values(metric.parts[k][0]).ravel() for k, share in self._shares]
+        values = self._layout.summed(np.concatenate([*parts, self._ties.data]))
+        weights = self._factor_shifted(values, 1.0)
+        rows, m = self.rows, self.m
+        escalations = [_ESCALATION]
+
+        def split(g: Array, r: Array | float) -> tuple[Array, Array]:
+            assert self._ldl is not None
+            rhs = np.concatenate([rows.apply(metric, g) + r, np.zeros(self.free)])
+            z = self._ldl.solve(rhs)
+            image = rows.adjoint(metric, z[:m])
+            scale = max(norm(g), norm(rhs * weights))
+            residual = -self._with_ties(rows.apply(metric, image - g) - r, z)
+            goal = _RESIDUAL_SHARE * tol * scale
+            change, left = refined(product, self._ldl.solve, residual, weights, goal)
+            if left <= max(_USELESS_RESIDUAL * scale, goal):
+                if change.any():
+                    z, image = z + change, image + rows.adjoint(metric, change[:m])
+                return z[:m], image
+            if not escalations:
+                raise np.linalg.LinAlgError("the sparse factors have lost their last digits")
+            self._factor_shifted(values, escalations.pop())
+            return split(g, r)
+
+        def product(z: Array) -> Array:
+            return self._with_ties(rows.apply(metric, rows.adjoint(metric, z[:m])), z)
+
+        return split
+
+    def _with_ties(self, top: Array, z: Array) -> Array:
+        """(top + F u, F'w) for z = (w, u)."""
+        if not self.free:
+            return top
+        return np.concatenate([top + z[self.m :] @ self._ties, self._ties @ z[: self.m]])
+
+    def _factor_shifted(self, values: Array, boost: float) -> Array:
+        """Returns the weights that give each equation of the first two block rows unit length."""
+        layout, m = self._layout, self.m
+        own, upper = values[layout.diagonal[:m]], layout.upper
+        border = slice(upper.indptr[m + self.free], None)
+        spread = np.bincount(upper.indices[border], values[border] ** 2, m)[:m]
+        squares, shifts = own + spread, _ROUNDING_SHIFT * own + _BORDER_SHIFT * spread
+        tie_shifts = tie_squares = np.zeros(0)
+        if self.free:
+            # F counts as if the free variables had the weight of a typical block.
+            typical = float(np.exp(np.log(squares[squares > 0]).mean())) if squares.any() else 1.0
+            tied = typical * self._tie_squares.sum(axis=0)
+            squares, shifts = squares + tied, shifts + FREE_SHIFT * tied
+            tie_shifts = np.full(self.free, FREE_SHIFT / typical)
+            tie_squares = self._tie_squares @ (1 / squares)
+        upper.data[:] = values
+        upper.data[layout.diagonal] += np.r_[boost * shifts, -boost * tie_shifts, -layout.signs]
+        if self._ldl is None:
+            self._ldl = Ldl(upper)
+        else:
+            self._ldl.update(upper)
+        return np.concatenate([squares, tie_squares]) ** -0.5
+
+    @cached_property
+    def _shares(self) -> list[tuple[int, Share]]:
+        def deepest(width: int) -> float:
+            return max(LONG_COLUMN, 3 * width)
+
+        batches, m = self.rows.batches, self.m
+        return [(each.part, share) for each in batches for share in shares_of(each, m, deepest)]
+
+    @cached_property
+    def _layout(self) -> _Layout:
+        pairs, signs, order = [], [np.zeros(0)], self.m + self.free
+        for _, share in self._shares:
+            low, high = share.positions()
+            if isinstance(share, Columns):
+                high, order = high + order, order + share.width
+                signs.append(share.signs)
+            pairs.append((low, high))
+        pairs.append((self._ties.indices, self.m + entry_rows(self._ties)))
+        return _Layout(order, pairs, np.concatenate(signs))
+
+
+class _Layout:
+    """The upper triangle in CSC form, and where each of the shares' values goes in it."""
+
+    def __init__(self, order: int, pairs: list[tuple[Array, Array]], signs: Array) -> None:
+        self.signs = signs
+        keys, used, count = [np.arange(order) * (order + 1)], [], 0
+        for low, high in pairs:
+            key = high.astype(np.int64) * order + low
+            own = np.flatnonzero((low >= 0) & (low <= high))
+            keys.append(key.ravel()[own])
+            used.append(own + count)
+            count += key.size
+        merged, self._target = np.unique(np.concatenate(keys), return_inverse=True)
+        self.diagonal, self._target = self._target[:order], self._target[order:]
+        self._used = np.concatenate(used)
+        starts = np.searchsorted(merged, np.arange(order + 1) * order)
+        shape = order, order
+        self.upper = sp.csc_matrix((np.zeros(len(merged)), merged % order, starts), shape=shape)
+
+    def summed(self, values: Array) -> Array:
+        return np.bincount(self._target, values[self._used], self.upper.nnz)

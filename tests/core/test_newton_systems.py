@@ -1,0 +1,160 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from planted import interior_blocks, random_blocks
+from scipy.linalg import null_space
+
+from sdpstart.cones import Cone
+from sdpstart.flats import RowBasis
+from sdpstart.flats.packing import Packing
+from sdpstart.newton.conjugate import ConjugateGradients
+from sdpstart.newton.dense_rows import DenseRows
+from sdpstart.newton.gram_matrix import GramMatrix
+from sdpstart.newton.rows import Rows
+from sdpstart.newton.sparse import SparseSystem
+from sdpstart.newton.system import RescaledRows
+
+
+def scattered(rng, cone, m, density):
+    rows = rng.normal(size=(m, cone.dim)) * (rng.random((m, cone.dim)) < density)
+    return np.array([cone.symmetrised(row) for row in rows])
+
+
+def with_a_large_block(kind):
+    def make(rng):
+        shape = [(kind, 40), ("psd", 4), ("psd", 4), ("soc", 5), ("nonneg", 6)]
+        cone, rows = Cone(shape), []
+        for i in range(70):
+            blocks = [block * (rng.random() < 0.5) for block in random_blocks(rng, shape)]
+            big, used = random_blocks(rng, shape)[0], rng.random(40) < 0.1
+            outer = -np.outer(big[:, 0] * used, big[:, 0].conj() * used)
+            blocks[0] = [outer, big * np.outer(used, used), 0 * big][i % 3]
+            rows.append(cone.symmetrised(cone.join(blocks)))
+        return cone, np.array(rows)
+
+    return make
+
+
+def small_blocks(rng):
+    cone = Cone([("psd", 2), ("psd", 5), ("hermitian", 2), ("soc", 3), ("nonneg", 2)] * 30)
+    return cone, scattered(rng, cone, 150, 0.01)
+
+
+def long_cones(rng):
+    cone = Cone([("soc", 200), ("soc", 12), ("soc", 12), ("soc", 12), ("nonneg", 20)])
+    rows = scattered(rng, cone, 90, 0.04)
+    rows[:, 24:36] = 0  # the last cone of its batch is left untouched
+    return cone, rows
+
+
+def dense_columns(rng):
+    cone = Cone([("soc", 3)] * 40 + [("psd", 2), ("nonneg", 60)])
+    rows = scattered(rng, cone, 100, 0.04)
+    rows[0] = 0  # this row lives on the border alone
+    for columns in (slice(0, 3), slice(120, 124), slice(-2, None)):
+        rows[:, columns] = scattered(rng, cone, 100, 1)[:, columns]
+    return cone, rows
+
+
+def dense_rows(rng):
+    cone = Cone([("soc", 3)] * 40 + [("soc", 70), ("nonneg", 80)])
+    return cone, rng.permutation([*scattered(rng, cone, 60, 0.03), *scattered(rng, cone, 9, 0.7)])
+
+
+def free_columns(rng):
+    cone = Cone([("free", 30), *[("soc", 3)] * 40, ("psd", 3), ("nonneg", 40)])
+    rows = scattered(rng, cone, 80, 0.08)
+    rows[:5, 30:] = 0
+    rows[:5, :5] += np.eye(5)
+    return cone, rows
+
+
+STRUCTURES = {
+    "large real block": with_a_large_block("psd"),
+    "large complex block": with_a_large_block("hermitian"),
+    "small blocks": small_blocks,
+    "long cones": long_cones,
+    "dense columns": dense_columns,
+    "dense rows": dense_rows,
+}
+
+
+def split_by(name, rows, metric):
+    if name == "conjugate gradients":
+        iteration = ConjugateGradients(rows, RowBasis(rows.matrix).solve)
+        return lambda g, r: iteration.attempt(metric, g, r, 1e-11, np.inf, lambda: np.inf)
+    systems = {"dense": DenseRows(rows), "sparse": SparseSystem(rows)}
+    return (systems.get(name) or GramMatrix(rows, systems["dense"])).factor(metric, 1e-11)
+
+
+def posed(cone, full):
+    full = full[full.any(axis=1)]
+    full = full / np.linalg.norm(full, axis=1, keepdims=True)
+    matrix = sp.csr_array(full)
+    packing = Packing(cone, matrix.indices)
+    return full, Rows(packing, sp.csr_array(packing.matrix(matrix)))
+
+
+def random_metric(rng, cone):
+    return cone.metric(*(cone.join(interior_blocks(rng, cone.blocks)) for _ in range(2)))
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+@pytest.mark.parametrize("system", ["dense", "gram", "sparse", "conjugate gradients"])
+def test_every_system_agrees_with_least_squares(system, structure):
+    rng = np.random.default_rng(2)
+    cone, full = STRUCTURES[structure](rng)
+    (full, rows), metric = posed(cone, full), random_metric(rng, cone)
+    g, r = cone.join(random_blocks(rng, cone.blocks)), rng.normal(size=rows.m) / 100
+    scaled = metric.scaled_dual(full)
+    w, image = split_by(system, rows, metric)(g, r)
+    np.testing.assert_allclose(image, np.linalg.lstsq(scaled, scaled @ g + r)[0], atol=1e-7)
+    np.testing.assert_allclose(image, w @ scaled, atol=1e-7)
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_the_sparse_matrix_is_right_before_refinement(structure, monkeypatch):
+    """Refinement would hide a share that is formed wrongly."""
+    monkeypatch.setattr("sdpstart.newton.sparse.refined", lambda p, s, left, *_: (0 * left, 0.0))
+    monkeypatch.setattr("sdpstart.newton.sparse._BORDER_SHIFT", 1e-9)
+    rng = np.random.default_rng(3)
+    cone, full = STRUCTURES[structure](rng)
+    full, rows = posed(cone, full)
+    system, r = SparseSystem(rows), rng.normal(size=rows.m)
+    for _ in range(2):  # the second metric reuses the pattern
+        metric = random_metric(rng, cone)
+        image = system.factor(metric, 1e-9)(np.zeros(cone.dim), r)[1]
+        np.testing.assert_allclose(metric.scaled_dual(full) @ image, r, atol=1e-3)
+
+
+def test_kept_free_columns_give_the_split_of_the_eliminated_rows():
+    rng = np.random.default_rng(4)
+    cone, full = free_columns(rng)
+    (full, rows), metric = posed(cone, full), random_metric(rng, cone)
+    g, r = cone.join(random_blocks(rng, cone.blocks)), rng.normal(size=rows.m)
+    relations = null_space(full[:, : cone.free].T).T
+    scaled = relations @ metric.scaled_dual(full)
+    w, image = SparseSystem(rows).factor(metric, 1e-11)(g, r)
+    expected = np.linalg.lstsq(scaled, scaled @ g + relations @ r)[0]
+    np.testing.assert_allclose(image, expected, atol=1e-7)
+    assert np.abs(w @ full[:, : cone.free]).max() < 1e-10 * np.abs(w).max()
+
+
+@pytest.mark.parametrize(
+    ("pattern", "m", "expected"),
+    [("chain", 30_000, SparseSystem), ("tree", 30_000, SparseSystem), ("random", 3000, GramMatrix)],
+)
+def test_the_system_is_chosen_by_fill(pattern, m, expected):
+    own = np.arange(m)
+    others = {
+        "chain": [(own + 1) % m],
+        "tree": [own // 3],
+        "random": np.random.default_rng(5).integers(m, size=(4, m)),
+    }[pattern]
+    columns = np.concatenate([3 * own + 1, *(3 * each + 2 for each in others)])
+    matrix = sp.csr_array((np.ones(len(columns)), (np.resize(own, len(columns)), columns)))
+    matrix.resize(m, 3 * m)
+    packing = Packing(Cone([("soc", 3)] * m), matrix.indices)
+    rows = RescaledRows(packing, packing.matrix(matrix), np.copy)
+    assert isinstance(rows.system, expected)
+    assert np.isfinite(rows.step_seconds)

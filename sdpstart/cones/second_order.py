@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -89,29 +90,42 @@ class _Boost:
         self._stretches = batch.spread(stretch)
 
     def __call__(self, x: Array) -> Array:
+        out = self.unstretched(x)
+        out *= self._stretches
+        return out
+
+    def unstretched(self, x: Array) -> Array:
         batch = self.batch
         head, inner = x[..., :: batch.size], batch.inner(self.tail, x)
         out = batch.spread(head + inner / (1 + self.head))
         out *= self.tail
         out += x
         out[..., :: batch.size] = self.head * head + inner
-        out *= self._stretches
         return out
 
 
 class SecondOrderMetric:
     """R = stretch * boost(w) is symmetric, and R^2 = stretch^2 (2 w w' - diag(signature))."""
 
-    def __init__(self, batch: SecondOrder, x: Array, s: Array) -> None:
-        self.batch = batch
+    def __init__(self, batch: SecondOrder, x: Array, s: Array, earlier: Self | None = None) -> None:
+        """The pair is given in the `earlier` metric, where its invariants do not cancel."""
+        self.batch, spread, heads = batch, batch.spread, np.s_[:: batch.size]
         x_norm, s_norm = batch.hyperbolic_norm(x), batch.hyperbolic_norm(s)
-        unit_x, unit_s = x / batch.spread(x_norm), s / batch.spread(s_norm)
-        length = np.sqrt(2 + 2 * batch.inner(unit_x, unit_s))
-        self.w = (unit_x + batch.signature * unit_s) / batch.spread(length)
-        self.stretch = np.sqrt(x_norm / s_norm)
-        self._boost = _Boost(batch, self.w, self.stretch)
-        self.centre = self._boost(s)
-        self._size = batch.hyperbolic_norm(self.centre)
+        x, s = x / spread(x_norm), s / spread(s_norm)
+        cosh = np.sqrt((1 + batch.inner(x, s)) / 2)  # of half the angle between them
+        self.stretch: Array = np.sqrt(x_norm / s_norm)
+        self._size = np.sqrt(x_norm * s_norm)
+        if earlier is not None:
+            self.stretch *= earlier.stretch
+            x = earlier._boost.unstretched(x)
+            s = batch.signature * earlier._boost.unstretched(batch.signature * s)
+        self.w = (x + batch.signature * s) / spread(2 * cosh)
+        self._boost: _Boost = _Boost(batch, self.w, self.stretch)
+        # R s in closed form: near the boundary the product itself would cancel.
+        x_weight, s_weight = cosh + s[heads], cosh + x[heads]
+        scale = self._size / (x_weight + s_weight)
+        self.centre = spread(scale * x_weight) * x + spread(scale * s_weight) * s
+        self.centre[heads] = np.hypot(self._size, batch.tail_lengths(self.centre))
 
     def scaled_dual(self, s: Array) -> Array:
         return self._boost(s)
@@ -155,8 +169,7 @@ class SecondOrderMetric:
         return out
 
     def moved(self, x: Array, s: Array) -> SecondOrderMetric:
-        inverse = _Boost(self.batch, self.w * self.batch.signature, 1 / self.stretch)
-        return SecondOrderMetric(self.batch, self.primal(x), inverse(s))
+        return SecondOrderMetric(self.batch, x, s, self)
 
 
 def _dots(x: Array, z: Array) -> Array:

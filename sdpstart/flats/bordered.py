@@ -1,8 +1,8 @@
 """The Gram matrix of sparse unit rows [F A], with a border for the columns that would fill it.
 
-    [ G   F   U ]     A A' = G + U U', where U holds the long columns.
-    [ F'  0     ]     F holds the first `free` columns, if they are to be kept apart.
-    [ U'     -I ]
+[ G   F   U ]     A A' = G + U U', where U holds the long columns.
+[ F'  0     ]     F holds the first `free` columns, if they are to be kept apart.
+[ U'     -I ]
 """
 
 from __future__ import annotations
@@ -71,4 +71,6 @@ class BorderedGram:
         shifts = _BORDER_SHIFT * (long * long).sum(axis=0)
         shifts += FREE_SHIFT * (self._ties * self._ties).sum(axis=0)
         corner = sp.diags_array(np.r_[np.full(self.free, -FREE_SHIFT), -np.ones(long.shape[0])])
-        return sp.block_array([[gram + sp.diags_array(shifts), border], [None, corner]], format="csc")
+        return sp.block_array(
+            [[gram + sp.diags_array(shifts), border], [None, corner]], format="csc"
+        )

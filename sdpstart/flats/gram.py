@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-import scipy.sparse as sp
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import LinearOperator, cg
 

@@ -45,7 +45,9 @@ class Ldl:
             return np.array([self.solve(column) for column in rhs.T]).reshape(rhs.shape[::-1]).T
         if len(rhs) == self.order:
             return self._solver.solve(rhs)
-        return self._solver.solve(np.concatenate([rhs, np.zeros(self.order - len(rhs))]))[: len(rhs)]
+        return self._solver.solve(np.concatenate([rhs, np.zeros(self.order - len(rhs))]))[
+            : len(rhs)
+        ]
 
     def pivots(self) -> Array:
         """D, in the order of the matrix's rows."""

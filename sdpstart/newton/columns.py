@@ -83,7 +83,9 @@ class BlockColumns(Columns):
 class Spikes(Columns):
     """What R R* of a second-order cone adds to a multiple of I: p p' - q q'."""
 
-    def __init__(self, m: int, width: int, constraint: Array, position: Array, value: Array) -> None:
+    def __init__(
+        self, m: int, width: int, constraint: Array, position: Array, value: Array
+    ) -> None:
         pairs, pair = np.unique(position // width * m + constraint, return_inverse=True)
         blocks, self._owner = np.divmod(pairs, m)
         self._block = np.unique(blocks, return_inverse=True)[1]

@@ -47,7 +47,9 @@ class Rows:
 
     def gram_product(self, metric: ProductMetric, w: Array) -> Array:
         """B B'w, for half the work of the two and with twice their rounding."""
-        return self.matrix @ self.packing.pack(metric.squared(self.packing.unpack(self.columns @ w)))
+        return self.matrix @ self.packing.pack(
+            metric.squared(self.packing.unpack(self.columns @ w))
+        )
 
     @cached_property
     def full(self) -> Array:

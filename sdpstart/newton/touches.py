@@ -28,7 +28,9 @@ class BatchEntries(NamedTuple):
 class Touches:
     """Entries grouped by block, for blocks of `width` numbers. `depth` counts the constraints."""
 
-    def __init__(self, m: int, width: int, constraint: Array, position: Array, value: Array) -> None:
+    def __init__(
+        self, m: int, width: int, constraint: Array, position: Array, value: Array
+    ) -> None:
         self.width, self._value = width, value
         block, self._place = np.divmod(position, width)
         pairs, self._pair = np.unique(block * m + constraint, return_inverse=True)

@@ -123,4 +123,6 @@ class TiedQuestion(Question):
         if not self.is_lmi:
             return certificate
         packed = self.packing.pack(certificate)
-        return self.packing.put(packed - self.basis.correction(self.basis.rows @ packed), certificate)
+        return self.packing.put(
+            packed - self.basis.correction(self.basis.rows @ packed), certificate
+        )

@@ -10,8 +10,7 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from sdpstart.arrays import Array, Sparse, norm
-from sdpstart.costs import TOUCH
+from sdpstart.arrays import TOUCH, Array, Sparse, norm
 
 Solve = Callable[[Array], Array]
 

@@ -20,6 +20,13 @@ class Later(Generic[T]):
         self.compute = partial(function, *arguments)
 
 
+class FromOwner(Generic[T]):
+    """A value to come from the object that holds it, so that nothing else need travel along."""
+
+    def __init__(self, function: Callable[[Any], T]) -> None:
+        self.compute = function
+
+
 class Deferred(Generic[T]):
     """A dataclass field that takes a value or a `Later`, and is always read as the value."""
 
@@ -35,9 +42,11 @@ class Deferred(Generic[T]):
         value = instance.__dict__[self._name]
         if isinstance(value, Later):
             value = instance.__dict__[self._name] = value.compute()
+        elif isinstance(value, FromOwner):
+            value = instance.__dict__[self._name] = value.compute(instance)
         return value
 
-    def __set__(self, instance: Any, value: T | Later[T]) -> None:
+    def __set__(self, instance: Any, value: T | Later[T] | FromOwner[T]) -> None:
         instance.__dict__[self._name] = value
 
 

@@ -32,8 +32,9 @@ class Certificate:
     Lmi form: `blocks`, an X in K with A(X) = 0 and <C, X> < 0 or = 0. `compact` is the same X as
     sparse plus low rank, if it was found that way; `blocks` is then built when first read.
 
-    Where `chain` is not empty, the infeasibility is weak and the chain is the proof: each link
-    exposes a face of the face before it, and the last is a Farkas certificate on the final face.
+    Where `chain` is not empty, it is the proof: each link exposes a face of the face before it,
+    and the last is a Farkas certificate on the final face. No single exact certificate was found
+    then, and the infeasibility may be weak.
     """
 
     y: Array | None = None
@@ -52,6 +53,22 @@ class Step:
     seconds: float
     # The iterate on the flat, where the phase has one in the problem's own coordinates.
     blocks: list[Array] | None = field(default=None, repr=False)
+    bounds: tuple[float, float] = (-np.inf, np.inf)  # on the optimum, during a solve
+
+
+# For each status: what is said of exact evidence, and of evidence that holds within tolerance.
+_WORDING = {
+    Status.STRICTLY_FEASIBLE: (
+        "An interior point exists.",
+        "Within tolerance, a point is interior.",
+    ),
+    Status.BOUNDARY_FEASIBLE: (
+        "Feasible, but only on the boundary of the cone: strict inequalities cannot be met.",
+        "Within tolerance, a point lies on the boundary of the cone and none is interior.",
+    ),
+    Status.INFEASIBLE: ("No point exists: {reason}.", "Within tolerance, {reason}."),
+    Status.UNDECIDED: ("No verdict: {reason}.",) * 2,
+}
 
 
 def as_matrix(blocks: list[Array]) -> Array:
@@ -121,18 +138,16 @@ class Result:
 
     def _explanation(self) -> list[str]:
         point = "X" if self.form == "equality" else "the slack C - sum y_i A_i"
-        lines = {
-            Status.STRICTLY_FEASIBLE: ["An interior point exists."],
-            Status.BOUNDARY_FEASIBLE: [
-                "Feasible within tolerance, but only on the boundary of the cone: "
-                "strict inequalities cannot be met.",
+        exact, within_tolerance = _WORDING[self.status]
+        lines = [(exact if self.is_exact else within_tolerance).format(reason=self.reason)]
+        if not self.is_exact and self.caveat:
+            lines.append(self.caveat)
+        if self.status == Status.BOUNDARY_FEASIBLE:
+            lines.append(
                 "Solvers may stall or report a wrong optimum; `reduce` gives a smaller problem "
-                "with an interior.",
-            ],
-            Status.INFEASIBLE: [f"No point exists: {self.reason}."],
-            Status.UNDECIDED: [f"No verdict: {self.reason}."],
-        }[self.status]
-        if self.blocks is not None:
+                "with an interior."
+            )
+        if self.compact is not None or self.blocks is not None:
             lines.append(
                 f"The smallest eigenvalue of {point} is {self.margin:.3g}; "
                 f"its distance to the flat is {self.residual:.1e}."

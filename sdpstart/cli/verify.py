@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from argparse import Namespace
 from typing import Any
@@ -13,9 +12,9 @@ from sdpstart.cli import exits
 from sdpstart.cli.output import load_and_warn, print_about, print_json, printable
 from sdpstart.cli.progress import Progress
 from sdpstart.cli.solve import as_the_file_sees_it
-from sdpstart.evidence import evidence_fault, solution_fault
+from sdpstart.evidence import figures, result_fault, solution_fault
 from sdpstart.exceptions import InputError
-from sdpstart.formats.results import Record, StoredResults, number
+from sdpstart.formats.results import Record, StoredResults, stated_figures
 from sdpstart.result import Result, Status
 
 _EXITS = {"verified": exits.SUCCESS, "rejected": exits.REFUTED, "undecided": exits.UNDECIDED}
@@ -50,9 +49,14 @@ def _judged(stored: StoredResults, record: Record) -> dict[str, Any]:
     try:
         claim = stored.restored(record)
         if isinstance(claim, Result):
-            fault = _check_fault(claim, number(record.get("margin"), math.inf))
+            fault = result_fault(claim, stated_figures(record))
             fault = fault and f"{claim.status} in {claim.form} form is not proven: {fault}"
-            return {"status": claim.status, "form": claim.form, "fault": fault}
+            claim.is_exact = not fault and figures.is_exact(claim)
+            found = {"status": claim.status, "form": claim.form, "fault": fault}
+            return found | {
+                "is_exact": claim.is_exact,
+                "caveat": "" if fault else figures.caveat(claim),
+            }
         shown = as_the_file_sees_it(claim, stored.convention)
         fault = solution_fault(claim.problem, claim)
         values = {"objective": shown.objective, "bounds": shown.bounds}
@@ -62,26 +66,13 @@ def _judged(stored: StoredResults, record: Record) -> dict[str, Any]:
         return {"status": None, "fault": f"a result is malformed: {error}"}
 
 
-def _check_fault(claim: Result, margin: float) -> str | None:
-    if claim.status == Status.UNDECIDED:
-        return None
-    evidence = claim.blocks, claim.y, claim.certificate
-    if fault := evidence_fault(claim.problem, claim.form, claim.status, *evidence):
-        return fault
-    if claim.blocks is not None and margin != claim.margin:
-        # Another machine's LAPACK rounds differently.
-        scale = float(np.linalg.norm(claim.problem.cone.join(claim.blocks)))
-        if claim.form == "lmi" and claim.y is not None:
-            scale += float(np.linalg.norm(abs(claim.problem.rows).T @ np.abs(claim.y)))
-        if not abs(margin - claim.margin) <= 1e-10 * scale:
-            return f"the stated margin is {margin:.6g}, but the point's is {claim.margin:.6g}"
-    return None
-
-
 def _described(finding: dict[str, Any]) -> str:
     status = finding["status"]
     if status == Status.UNDECIDED:
         return f"The result for the {finding['form']} form is undecided: it claims nothing."
+    if finding.get("caveat"):
+        within = f"The evidence shows {status} in {finding['form']} form within tolerance only."
+        return f"{within} {finding['caveat']}"
     if "form" in finding:
         return f"The evidence proves {status} in {finding['form']} form."
     if status in ("infeasible", "unbounded"):

@@ -29,6 +29,7 @@ def check_record(file: str, result: Result) -> Record:
         "form": result.form,
         "status": str(result.status),
         "reason": result.reason,
+        "is_exact": result.is_exact,
         "margin": result.margin,
         "redundant": result.redundant,
         "blocks": result.blocks if result.form == "equality" else None,
@@ -144,6 +145,12 @@ def number(stored: Any, null: float = math.nan) -> float:
     if not isinstance(stored, int | float) or not abs(stored) < 1e308:
         raise FormatError(f"expected a number, but found {stored!r:.30}")
     return float(stored)
+
+
+def stated_figures(record: Record) -> dict[str, Any]:
+    """What a check's record says beside its verdict and evidence."""
+    figures = {key: record[key] for key in ("redundant", "is_exact") if key in record}
+    return figures | {"margin": None if record.get("margin") is None else number(record["margin"])}
 
 
 def _part(record: Record, key: str) -> Record:

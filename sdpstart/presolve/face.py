@@ -8,68 +8,102 @@ from typing import Any
 
 import numpy as np
 
-from sdpstart.arrays import Array, norm
+from sdpstart.arrays import Array, combination, norm
 from sdpstart.compact import expanded
-from sdpstart.evidence.judge import CHAIN_RANK_TOL, EXACT
-from sdpstart.presolve.question import Question
+from sdpstart.evidence.interior import is_interior
+from sdpstart.evidence.units import congruent
 from sdpstart.presolve.step import Finding, Substitution
 from sdpstart.problem import Form, slack_of
 from sdpstart.result import Status
 
 _OFF_THE_FACE = "every point would have to lie in a face that the flat misses"
-_WEIGHTS = 4.0 ** np.arange(24)  # beyond 1e14 the lighter term of a sum is lost to rounding
+_WEIGHTS = 8.0 ** np.arange(-2, 14)  # beyond 1e12 the lighter term of a sum has no digits left
+_SHORTFALLS = (0.0, 1e-14, 1e-8)  # how far outside the cone a single certificate may end up
+_LARGEST_PUSHED = 1e7  # numbers in a matrix; a larger one is kept compact instead
 
 
 class Face(Substitution):
-    """The parent's own form keeps all its points. Its other form is relaxed."""
+    """The parent's own form keeps all its points. Its other form is relaxed.
+
+    Where there are several links, link k clears the lines with `cleared_in == k`.
+    """
+
+    cleared_in: Array | None = None
 
     @property
     @abstractmethod
     def links(self) -> tuple[Any, ...]:
         """The certificates that expose the face, each on the face left by those before it."""
 
+    @property
+    def first_link(self) -> Any:
+        return self.links[0]
+
+    @property
+    def depth(self) -> int:
+        return len(self.links)
+
     def lift_point(self, form: Form, point: Any) -> Any:
         lifted = super().lift_point(form, point)
-        return lifted if form == self.parent.form else self.pushed_inside(lifted)
-
-    def pushed_inside(self, point: Any) -> Array:
-        """Adding an exposing certificate costs nothing in the other form's objective, and brings
-        its point back into the cone if that was far enough inside on the face."""
-        problem, point = self.parent.problem, expanded(point)
-        exposing = expanded(self.links[0])
-        if self.parent.is_lmi:
-            direction, matrix, push = exposing, point, exposing
-        else:
-            direction, matrix, push = -exposing, slack_of(problem, point), problem.rows.T @ exposing
-        unit = (norm(matrix) or 1.0) / norm(push)
-        for weight in (0.0, *(unit * _WEIGHTS[:-1] / 64)):
-            if problem.cone.exceeds(matrix + weight * push):
-                return point + 2 * weight * direction
-        return point
+        if form == self.parent.form or self.parent.cone.dim > _LARGEST_PUSHED:
+            return lifted
+        return self._pushed_inside(expanded(lifted), False, 0.0)[0]
 
     def lift(self, form: Form, finding: Finding) -> Finding:
         lifted = super().lift(form, finding)
-        if form != self.parent.form or finding.status == Status.UNDECIDED:
+        if finding.status == Status.UNDECIDED or form != self.parent.form:
             return lifted
-        if finding.status != Status.INFEASIBLE:
-            return replace(lifted, status=Status.BOUNDARY_FEASIBLE, certificate=self.links[0])
-        question = self.parent
-        error, combined = _combined(question, self.links[0], lifted.certificate)
-        if error < EXACT and question.judge.farkas_error(combined, CHAIN_RANK_TOL) < EXACT:
-            return Finding(Status.INFEASIBLE, certificate=combined)
-        chain = (*self.links, *(lifted.chain or [lifted.certificate]))
-        return Finding(Status.INFEASIBLE, certificate=combined, chain=chain, reason=_OFF_THE_FACE)
+        if finding.status == Status.INFEASIBLE:
+            return self.refuted(lifted)
+        return replace(lifted, status=Status.BOUNDARY_FEASIBLE, certificate=self.first_link)
 
+    def refuted(self, finding: Finding) -> Finding:
+        """Complete a refutation that holds on the face: by one certificate, or else by a chain."""
+        if not self.links:
+            return finding
+        chain = (*self.links, *(finding.chain or [finding.certificate]))
+        weak = Finding(Status.INFEASIBLE, None, finding.certificate, chain, _OFF_THE_FACE)
+        if self.parent.cone.dim > _LARGEST_PUSHED:
+            return weak
+        for shortfall in _SHORTFALLS:
+            single, is_inside = self._pushed_inside(expanded(finding.certificate), True, shortfall)
+            if is_inside:
+                plain = Finding(Status.INFEASIBLE, certificate=single)
+                is_strong = not finding.chain and self.parent.judge.is_exact(plain)
+                return plain if is_strong else replace(weak, certificate=single)
+        return weak
 
-def _combined(question: Question, exposing: Array, farkas: Array) -> tuple[float, Array]:
-    """A certificate on a face, plus enough of the exposing one, is nearly valid everywhere."""
-    size = norm(question.certificate_matrix(farkas)) or 1.0
-    unit = exposing * (size / norm(question.certificate_matrix(exposing)))
-    best = question.judge.farkas_error(farkas), farkas
-    for weight in _WEIGHTS:
-        if best[0] < EXACT:
-            break
-        trial = farkas + weight * unit
-        if (error := question.judge.farkas_error(trial)) < best[0]:
-            best = error, trial
-    return best
+    def _pushed_inside(self, vector: Array, is_ray: bool, shortfall: float) -> tuple[Array, bool]:
+        """Adding a link changes no objective, and brings a point of the other form, or a
+        certificate, back into the cone if it was far enough inside on the face."""
+        problem, is_x = self.parent.problem, self.parent.is_lmi
+        cone = problem.cone if is_x else problem.cone.dual
+        if is_x:
+            matrix = vector
+        else:
+            matrix = combination(problem.rows, vector) if is_ray else slack_of(problem, vector)
+        size = norm(matrix) or 1.0
+
+        def is_inside(trial: Array, number: int) -> bool:
+            if self.cleared_in is None:
+                return is_interior(cone, trial, -shortfall * size)
+            is_left = self.cleared_in >= number
+            floor = np.where(is_left[: len(cone.diagonal)], -shortfall * size, -size)
+            return is_interior(cone, congruent(cone, is_left * 1.0, trial), floor)
+
+        if self.cleared_in is not None and not is_inside(matrix, len(self.links)):
+            return vector, False
+        weights = [0.0, *_WEIGHTS]
+        for number, link in reversed([*enumerate(map(expanded, self.links))]):
+            push = link if is_x else combination(problem.rows, link)
+            unit = size / norm(push)
+            weight = next((w for w in weights if is_inside(matrix + w * unit * push, number)), None)
+            if weight is None:
+                return vector, False
+            # A power of two keeps the entries of an exact link exact.
+            step = 2.0 ** np.ceil(np.log2(2 * weight * unit)) if weight else 0.0
+            vector, matrix = (
+                vector + step * (link if is_x or is_ray else -link),
+                matrix + step * push,
+            )
+        return vector, True

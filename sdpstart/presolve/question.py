@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from sdpstart.arrays import Array, Matrix, combination, norm, row_norms
+from sdpstart.compact import expanded
 from sdpstart.evidence import Judge
 from sdpstart.flats import EqualityFlat, LmiFlat, RowBasis
 from sdpstart.flats.basis import RANK_TOL
@@ -33,6 +34,7 @@ class Question:
         self.problem, self.form, self.cone = problem, form, problem.cone
         self.is_lmi, self.noise, self.to_user = form == "lmi", noise, to_user
         self._given_sizes = sizes
+        self.keeps_units = noise > 0  # balancing would blow the noise up
 
     @classmethod
     def posed(cls, problem: Problem, form: Form) -> Question:
@@ -44,11 +46,13 @@ class Question:
 
     @cached_property
     def _twin(self) -> Question:
-        return Question(self.problem, OTHER[self.form], self._given_sizes, self.noise)
+        twin = type(self)(self.problem, OTHER[self.form], self._given_sizes, self.noise)
+        twin.keeps_units = self.keeps_units
+        return twin
 
     @cached_property
     def judge(self) -> Judge:
-        return Judge(self.problem, self.form)
+        return Judge(self.problem, self.form, self.keeps_units)
 
     @cached_property
     def packing(self) -> Packing:
@@ -111,10 +115,10 @@ class Question:
         return self.packing.put(packed - self.basis.combine(self.basis.fit(packed)), z)
 
     def point_matrix(self, point: Array) -> Array:
-        return slack_of(self.problem, point) if self.is_lmi else point
+        return slack_of(self.problem, point) if self.is_lmi else expanded(point)
 
     def certificate_matrix(self, certificate: Array) -> Array:
-        return certificate if self.is_lmi else combination(self.problem.rows, certificate)
+        return expanded(certificate) if self.is_lmi else combination(self.problem.rows, certificate)
 
     def blocks(self, x: Array) -> list[Array] | None:
         """An iterate for the callback, if it is in the user's coordinates."""

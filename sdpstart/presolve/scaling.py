@@ -1,67 +1,62 @@
-"""Even out variables that are measured in very different units."""
+"""Bring variables and constraints that come in very different units to one scale."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Callable
+from functools import partial
 
-from sdpstart.arrays import Array, entry_rows, with_values
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import Array, Sparse
+from sdpstart.compact import Compact, Point, expanded
+from sdpstart.evidence.units import Units
 from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import Substitution
-from sdpstart.problem import Form, from_rows
-
-_WORTHWHILE_SPREAD = 2.0**7  # between the factors of two rows; their entries differ by its square
-_LARGEST_EXPONENT = 24
-_SWEEPS = 12
+from sdpstart.problem import Form
 
 
-def apply(question: Question) -> Equilibration | None:
-    factors = equilibrating_factors(question)
-    return None if factors is None else Equilibration(question, factors)
+def apply(question: Question) -> Scaling | None:
+    """The units are the judge's own, so that the search and the judge mean the same by "small"."""
+    units = question.judge.units
+    return None if units is None else Scaling(question, units)
 
 
-class Equilibration(Substitution):
-    """X = D X' D with a diagonal D of powers of two, so the child's data is exact."""
+class Scaling(Substitution):
+    """By powers of two, so the child's data is exact."""
 
-    def __init__(self, parent: Question, factors: Array) -> None:
-        self.parent, problem, cone = parent, parent.problem, parent.cone
-        found = cone.locate(np.arange(cone.dim))
-        self._scale = factors[found.row] * factors[found.column]
-        rows, cost = (
-            with_values(data, data.data * self._scale[data.indices])
-            for data in (problem.rows, problem.cost)
-        )
-        child = from_rows(cone, rows, problem.b, cost, problem.form)
-        self.child = Question(child, parent.form)
+    def __init__(self, parent: Question, units: Units) -> None:
+        self.parent, self.units = parent, units
+        self.child = Question(units.problem, parent.form)
+        self.child.keeps_units = True
+        if parent.to_user is not None:
+            self.child.to_user = partial(self._to_user, parent.to_user)
 
     def lowered(self, form: Form, point: Array) -> Array:
-        return point if form == "lmi" else point / self._scale
+        if form == "lmi":
+            return point / self.units.constraints
+        return expanded(self.units.x_from_given(point))
 
-    def lift_x(self, x: Array, is_ray: bool = False) -> Array:
-        return x * self._scale
+    def lift_x(self, x: Array, is_ray: bool = False) -> Point:
+        return self.units.x_to_given(x)
+
+    def lift_compact(self, x: Compact, is_ray: bool = False) -> Point:
+        return self.units.x_to_given(x)
 
     def lift_y(self, y: Array, is_ray: bool = False) -> Array:
-        return y
+        return y * self.units.constraints
 
+    def lift_bases(self, bases: list[Sparse]) -> list[Sparse]:
+        """Bases for the child's blocks, as bases for the parent's."""
+        cone, lines = self.parent.cone, self.units.lines
+        factors = cone.split(expanded(self.units.x_to_given(np.ones(cone.dim))))
+        firsts = np.searchsorted(cone.diagonal, cone.offsets)
+        return [
+            sp.diags_array(lines[first : first + block.size] if block.is_matrix else own) @ basis
+            for block, first, own, basis in zip(cone.blocks, firsts, factors, bases, strict=True)
+        ]
 
-def equilibrating_factors(question: Question) -> Array | None:
-    """Ruiz's scaling of the constraints and the cone's rows; None if the data is even enough.
-
-    The last factor belongs to the free variables, which are left alone.
-    """
-    rows, packing, degree = question.problem.rows, question.packing, question.cone.degree
-    found, ranks = question.cone.locate(packing.support), packing.rank_of(rows.indices)
-    in_cone = found.row[ranks] < degree
-    row, column = found.row[ranks][in_cone], found.column[ranks][in_cone]
-    owner, size = entry_rows(rows)[in_cone], np.abs(rows.data[in_cone])
-    factors, is_used = np.ones(degree + 1), np.bincount(row, minlength=degree + 1) > 0
-    for _ in range(_SWEEPS):
-        scaled = size * factors[row] * factors[column]
-        largest, weights = np.zeros(rows.shape[0]), 1.0 - is_used
-        np.maximum.at(largest, owner, scaled)
-        np.maximum.at(weights, row, scaled / largest[owner])
-        if weights.min() > 0.25:
-            break
-        factors /= np.sqrt(weights)
-    if factors.max() < _WORTHWHILE_SPREAD:
-        return None
-    return 2.0 ** np.minimum(np.round(np.log2(factors)), _LARGEST_EXPONENT)
+    def _to_user(self, onwards: Callable[[Array], Array], matrix: Array) -> Array:
+        """A slack scales the opposite way to an X."""
+        back = self.units.x_from_given if self.parent.is_lmi else self.units.x_to_given
+        return onwards(expanded(back(matrix)))

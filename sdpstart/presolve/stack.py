@@ -6,13 +6,17 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from sdpstart.arrays import Array
-from sdpstart.presolve import free_variables, redundancy, scaling
+from sdpstart.presolve import free_variables, redundancy, scaling, zero_lines
 from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import Finding, Rule, Substitution
 from sdpstart.problem import Form
 
 # These only pass over the sparse data, so they cost next to nothing beside any solver.
-SPARSE_RULES: tuple[Rule, ...] = (scaling.apply,)
+EXACT_RULES: tuple[Rule, ...] = (zero_lines.apply,)
+SPARSE_RULES: tuple[Rule, ...] = (
+    *EXACT_RULES,
+    scaling.apply,
+)
 # These need a factorisation, and leave what the search and the Newton steps expect.
 FACTORING_RULES: tuple[Rule, ...] = (
     free_variables.apply,
@@ -22,18 +26,25 @@ RULES = SPARSE_RULES + FACTORING_RULES
 
 
 class Stack:
-    """The steps that lead from `outer` to `inner`. Either form can be lifted through them."""
+    """The steps that lead from `outer` to `inner`. Either form can be lifted through them.
 
-    def __init__(self, outer: Question, steps: Iterable[Substitution] = ()) -> None:
-        self.outer, self.steps = outer, tuple(steps)
+    Once a step has refuted the own form for good, it is kept as `final`, and no more are taken.
+    """
+
+    def __init__(
+        self, outer: Question, steps: Iterable[Substitution] = (), final: Substitution | None = None
+    ) -> None:
+        self.outer, self.steps, self.final = outer, tuple(steps), final
         self.inner = self.steps[-1].child if self.steps else outer
 
     def after(self, rules: Iterable[Rule]) -> Stack:
         """This stack with the steps of the given rules on top."""
         stack = self
         for rule in rules:
-            if step := rule(stack.inner):
-                stack = stack.then([step])
+            if stack.final is None and (step := rule(stack.inner)):
+                stack = (
+                    Stack(self.outer, stack.steps, step) if step.is_final else stack.then([step])
+                )
         return stack
 
     def then(self, steps: Iterable[Substitution]) -> Stack:
@@ -45,7 +56,7 @@ class Stack:
 
     def refutations(self, form: Form) -> Iterator[Finding]:
         """The steps' claims that the outer problem has no point of that form."""
-        for depth, step in enumerate(self.steps):
+        for depth, step in enumerate(filter(None, (*self.steps, self.final))):
             if finding := step.refutation(form):
                 yield Stack(self.outer, self.steps[:depth]).lift(form, finding)
 

@@ -32,6 +32,11 @@ class Substitution(ABC):
     child: Question
     objective_offset = 0.0  # the parent's objectives less the child's
 
+    @property
+    def is_final(self) -> bool:
+        """Whether the step has refuted the parent's own form, and so has no child."""
+        return False
+
     @abstractmethod
     def lift_x(self, x: Array, is_ray: bool = False) -> Point: ...
 

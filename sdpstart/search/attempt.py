@@ -18,6 +18,7 @@ from sdpstart.presolve import Finding, Question
 from sdpstart.presolve.restriction import Exposure, Restriction
 from sdpstart.result import Status
 from sdpstart.search.endgame import Endgame
+from sdpstart.search.low_rank.interior import low_rank_claims
 from sdpstart.search.patterns import obvious_exposure
 from sdpstart.search.reflection import Reflections, projected_identity
 from sdpstart.search.rescaling import Rescaling
@@ -45,11 +46,12 @@ class Attempt:
         self.tol, self.wants_face, self.decide = tol, wants_face, decide
         self.chains: list[Finding] = []  # held back, as a plain Farkas certificate may yet exist
 
-    def claims(self) -> Iterator[Finding]:
+    def claims(self, is_identity_projected: bool) -> Iterator[Finding]:
         stages = (
             self.project_the_guess,
             self.project_the_identity,
             self.read_a_face_off_the_data,
+            self.fit_a_low_rank_point,
             self.reflect_a_few_times,
             self.reflect_while_that_is_cheaper,
             self.rescale,
@@ -57,7 +59,8 @@ class Attempt:
             self.reflect_to_the_end,
         )
         for stage in stages:
-            yield from stage()
+            if not (is_identity_projected and stage == self.project_the_identity):
+                yield from stage()
 
     def project_the_guess(self) -> Iterator[Finding]:
         if self.start is not None:
@@ -73,6 +76,9 @@ class Attempt:
                     self.chains.append(finding)
                 else:
                     yield finding
+
+    def fit_a_low_rank_point(self) -> Iterator[Finding]:
+        return low_rank_claims(self.question, self.monitor)
 
     def reflect_a_few_times(self) -> Iterator[Finding]:
         steps = _FIRST_REFLECTIONS if self.start is None else _REFLECTIONS_FROM_A_GUESS

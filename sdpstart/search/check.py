@@ -8,6 +8,9 @@ from typing import Any
 
 from sdpstart.arrays import Array
 from sdpstart.assembly import point_vector, right_side
+from sdpstart.compact import Compact, Point
+from sdpstart.deferred import FromOwner, Later
+from sdpstart.evidence import figures
 from sdpstart.exceptions import InputError
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
@@ -56,25 +59,37 @@ def start_point(problem: Problem, is_lmi: bool, start: Any) -> Array:
 
 
 def public_result(question: Question, finding: Finding, monitor: Monitor) -> Result:
-    result = Result(finding.status, question.form, question.problem, reason=finding.reason)
+    problem, form, point = question.problem, question.form, finding.point
+    result = Result(finding.status, form, problem, reason=finding.reason)
     if finding.status == Status.INFEASIBLE:
         result.reason = finding.reason or "a hyperplane separates the flat from the cone"
-    elif finding.point is not None:
-        matrix, result.residual, _ = question.judge.measure(finding.point)
-        result.blocks = question.cone.split(matrix)
-        result.y = finding.point if question.is_lmi else None
+    elif point is not None:
+        sums = question.judge.sums
+        matrix = sums.matrix(sums.slack(point).value) if question.is_lmi else point
+        result.compact, result.blocks = _both_ways(problem, matrix)
+        result.y = point if question.is_lmi else None
+        result.residual = FromOwner(figures.distance_to_flat)
     result.certificate = public_certificate(question, finding)
-    result.redundant = question.basis.redundant.tolist()
+    result.is_exact = FromOwner(figures.is_exact)
+    result.caveat = FromOwner(figures.caveat)
+    result.redundant = FromOwner(figures.redundant_rows)
     result.iterations, result.seconds = monitor.iterations, monitor.seconds
     return result
 
 
 def public_certificate(question: Question, finding: Finding) -> Certificate | None:
-    def wrapped(vector: Array, chain: tuple[Certificate, ...] = ()) -> Certificate:
-        if question.is_lmi:
-            return Certificate(blocks=question.cone.split(vector), chain=chain)
-        return Certificate(y=vector, chain=chain)
+    def wrapped(vector: Any, chain: tuple[Certificate, ...] = ()) -> Certificate:
+        if not question.is_lmi:
+            return Certificate(y=vector, chain=chain)
+        compact, blocks = _both_ways(question.problem, vector)
+        return Certificate(blocks=blocks, chain=chain, compact=compact)
 
     if finding.certificate is None:
         return None
     return wrapped(finding.certificate, tuple(map(wrapped, finding.chain)))
+
+
+def _both_ways(problem: Problem, matrix: Point) -> tuple[Compact | None, Later[list[Array] | None]]:
+    if isinstance(matrix, Compact):
+        return matrix, Later(matrix.blocks)
+    return None, Later(problem.cone.split, matrix)

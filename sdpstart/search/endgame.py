@@ -14,12 +14,13 @@ from functools import cache
 import numpy as np
 
 from sdpstart.arrays import Array, norm
-from sdpstart.evidence.judge import EXACT, TOLERANCE
+from sdpstart.evidence.tolerance import TOLERANCE
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding
 from sdpstart.result import Status
 from sdpstart.search.rescaling import Parts, Rescaling
 
+EXACT = 1e-13
 _COMPLEMENTARY = 1e-2  # an overlap below this shows that the ranks add up
 _KEPT_NUMBERS = 2e7  # memory for late iterates
 _ROUNDING_THETA = 1e-14  # beyond this the iteration resolves the rounding errors of the data
@@ -42,8 +43,6 @@ class Endgame:
             self.late.append(parts)
             if parts.point_error < 0 and (point := rescaling.point(parts)) is not None:
                 yield Finding(Status.STRICTLY_FEASIBLE, point)
-                if self.judge.is_interior_once_scaled(point):
-                    self.interior_point = point
             if parts.certificate_error >= self.tol:
                 continue
             certificate = rescaling.certificate(parts)

@@ -8,20 +8,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from sdpstart.arrays import Array, Sparse, norm, row_norms
 from sdpstart.assembly import point_vector, right_side
-from sdpstart.cones import Block, Cone
+from sdpstart.cones import Block
 from sdpstart.exceptions import InputError
 from sdpstart.monitor import Monitor
-from sdpstart.presolve import FACTORING_RULES, Finding, Question, Stack
-from sdpstart.presolve.free_variables import Elimination
-from sdpstart.presolve.redundancy import Redundancy
-from sdpstart.presolve.restriction import Piece, Restriction, column_maps, restricted
-from sdpstart.problem import Form, Problem, from_rows, named_form, slack_of
+from sdpstart.presolve import RULES, Question, Stack
+from sdpstart.presolve.face import Face
+from sdpstart.problem import Form, Problem, named_form, slack_of
 from sdpstart.result import Result, Status, as_matrix
 from sdpstart.search.check import public_result
+from sdpstart.search.composition import composed_equality, composed_lmi
 from sdpstart.search.strategy import Search
 from sdpstart.threads import blas_threads_for
 
@@ -111,7 +109,8 @@ class Reduction:
         ]
         if self.status == Status.UNDECIDED or (self.status, self.steps) == ("boundary_feasible", 0):
             cause = self.result.reason or "no face could be found to full precision"
-            lines.append(f"Only redundancy was removed: {cause}.")
+            done = "A smaller face may exist" if self.steps else "Only redundancy was removed"
+            lines.append(f"{done}: {cause}.")
         if self.steps:
             other = "y" if self.form == "equality" else "X"
             lines.append(f"The other form's solution {other} cannot be recovered from the new one.")
@@ -125,66 +124,20 @@ def reduce_problem(
     monitor = Monitor(time_limit)
     with blas_threads_for(problem):
         question = Question.posed(problem, named_form(problem, form))
-        finding = Search(monitor, wants_face=True).first_proven(question, None, FACTORING_RULES)
+        finding = Search(monitor, wants_face=True).first_proven(question)
         reduction = Reduction(public_result(question, finding, monitor))
-        if finding.status != Status.INFEASIBLE:
-            reduction.steps = sum(isinstance(step, Restriction) for step in finding.path)
-            compose = _compose_lmi if question.is_lmi else _compose_equality
-            compose(reduction, question, finding)
+        if finding.status == Status.INFEASIBLE:
+            return reduction
+        path = finding.path
+        if finding.status == Status.UNDECIDED:
+            path = Stack(question).after(RULES).steps
+        reduction.steps = sum(step.depth for step in path if isinstance(step, Face))
+        if question.is_lmi:
+            reduction.problem, reduction.offset, reduction.directions = composed_lmi(question, path)
+            reduction.objective_offset = float(problem.b @ reduction.offset)
+        else:
+            reduction.problem, reduction.bases = composed_equality(question, path)
         return reduction
-
-
-def _compose_lmi(reduction: Reduction, question: Question, finding: Finding) -> None:
-    path = finding.path
-    inner = (path[-1].child if path else question).problem
-    offset, directions = (
-        Stack(question, path).lift_point("lmi", np.zeros(inner.m)),
-        sp.eye_array(question.problem.m, format="csc"),
-    )
-    slopes = []
-    for step in path:
-        if isinstance(step, Redundancy):
-            # A y that moves no slack but raises the objective stays, as a variable of its own.
-            if rising := step.refutation("equality"):
-                slopes.append(sp.csc_array((directions @ -rising.certificate)[:, None]))
-            directions = directions[:, step.kept]
-        elif isinstance(step, Elimination):
-            directions = sp.csc_array(directions @ step.relations.T)
-    rows = sp.vstack([inner.rows, sp.csr_array((len(slopes), inner.cone.dim))])
-    reduction.problem = from_rows(
-        inner.cone, rows, np.r_[inner.b, np.ones(len(slopes))], inner.cost, "lmi"
-    )
-    reduction.offset, reduction.directions = offset, sp.hstack([directions, *slopes], "csr")
-    reduction.objective_offset = float(reduction.result.problem.b @ offset)
-
-
-def _compose_equality(reduction: Reduction, question: Question, finding: Finding) -> None:
-    """The search removed the free variables; here they stay, so the map is one basis per block."""
-    problem, blocks = question.problem, question.cone.blocks
-    bases = [sp.eye_array(block.size, format="csc") for block in blocks]
-    kinds = [block.kind for block in blocks]
-    origins = [k for k, block in enumerate(blocks) if block.kind != "free"]
-    noise = 0.0
-    for step in finding.path:
-        if isinstance(step, Restriction):
-            survivors = {origins[piece.parent]: piece for piece in step.pieces}
-            for k in origins:
-                piece = survivors.get(k)
-                bases[k] = bases[k][:, :0] if piece is None else sp.csc_array(bases[k] @ piece.left)
-                kinds[k] = kinds[k] if piece is None else piece.block.kind
-            origins, noise = list(survivors), step.child.noise
-    if noise:
-        pieces = [
-            Piece(k, Block(kind, basis.shape[1]), basis, basis if block.is_matrix else None)
-            for k, (block, kind, basis) in enumerate(zip(blocks, kinds, bases, strict=True))
-            if basis.shape[1]
-        ]
-        cone = Cone(piece.block for piece in pieces)
-        question = restricted(question, cone, column_maps(question.cone, cone, pieces), noise)
-        problem = question.problem
-    kept = np.sort(question.basis.kept)
-    reduction.problem = from_rows(problem.cone, problem.rows[kept], problem.b[kept], problem.cost)
-    reduction.bases = [sp.csr_array(basis) for basis in bases]
 
 
 def _lifted_block(block: Block, basis: Sparse, part: Array | None) -> Array:

@@ -10,12 +10,15 @@ import numpy as np
 from sdpstart.arrays import Array
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import FACTORING_RULES, RULES, Finding, Question, Stack
+from sdpstart.presolve.stack import EXACT_RULES
 from sdpstart.presolve.step import Rule
 from sdpstart.result import Status
 from sdpstart.search.attempt import Attempt
 from sdpstart.search.published import reflection_projection
+from sdpstart.search.reflection import projected_identity
 
 DEFAULT_TOL = 1e-11  # a thinner margin, relative to the point, is within the data's rounding
+_CLEAR_OF_NOISE = 100  # a margin must be this many times the noise of inexact data
 _STUCK = "rounding error stopped the search before any evidence passed the check"
 
 
@@ -35,34 +38,48 @@ class Search:
 
         `start` is a guess at the form's point.
         """
-        judge, best = question.judge, Finding(Status.UNDECIDED)
-        thinnest, thin = min(self.tol, DEFAULT_TOL) / 10, list[Finding]()
+        best = Finding(Status.UNDECIDED)
         for finding in self.claims(question, start, rules):
-            if finding.status == Status.UNDECIDED:
-                best = finding if finding.point is not None else best
-            elif judge.fault(finding, thinnest, question.noise) is None:
+            if finding.status != Status.UNDECIDED and self._holds(question, finding):
                 return finding
-            elif finding.status == Status.STRICTLY_FEASIBLE:
-                thin = [*thin[-3:], finding]
-        # A margin the size of the data's rounding errors counts only if nothing else holds.
-        for finding in reversed(thin):
-            if judge.fault(finding) is None:
-                return finding
-        if best.point is None and thin:
-            best = replace(best, point=thin[-1].point)
+            if finding.status == Status.UNDECIDED or best.point is None:
+                point = best.point if finding.point is None else finding.point
+                best = Finding(
+                    Status.UNDECIDED,
+                    point,
+                    reason=finding.reason * (finding.status == Status.UNDECIDED),
+                )
         return replace(best, reason=self.monitor.limit_reached or best.reason or _STUCK)
+
+    def _holds(self, question: Question, finding: Finding) -> bool:
+        return question.judge.fault(finding, _CLEAR_OF_NOISE * question.noise) is None
 
     def claims(
         self, question: Question, start: Array | None, rules: tuple[Rule, ...]
     ) -> Iterator[Finding]:
         """Claims on the question, not yet verified."""
-        # A3 as published works in the user's own coordinates.
-        stack = Stack(question).after(FACTORING_RULES if self.method == "a3" else rules)
-        yield from stack.refutations(question.form)
-        for finding in self._inner_claims(stack.inner, stack.lowered(question.form, start)):
-            yield stack.lift(question.form, finding)
+        form, glanced = question.form, None
+        if self.method == "a3":  # as published, it works in the user's own coordinates
+            rules = FACTORING_RULES
+        stack = Stack(question).after(rule for rule in rules if rule in EXACT_RULES)
+        if rules == RULES and start is None and self._is_worth_a_glance(stack):
+            glanced = stack.inner
+            yield stack.lift(form, projected_identity(glanced, self.monitor))
+        stack = stack.after(rule for rule in rules if rule not in EXACT_RULES)
+        yield from stack.refutations(form)
+        if stack.final is None:
+            inner = self._inner_claims(stack.inner, stack.lowered(form, start), glanced)
+            yield from (stack.lift(form, finding) for finding in inner)
 
-    def _inner_claims(self, question: Question, start: Array | None) -> Iterator[Finding]:
+    def _is_worth_a_glance(self, stack: Stack) -> bool:
+        """The first projection settles many problems for less than the other rules would cost."""
+        cone = stack.inner.cone
+        is_open = stack.final is None and cone.dim > 0 and not cone.free
+        return is_open and not self.wants_face and self.monitor.allows()
+
+    def _inner_claims(
+        self, question: Question, start: Array | None, glanced: Question | None
+    ) -> Iterator[Finding]:
         matrix = None if start is None else question.point_matrix(start)
         if question.cone.dim == 0:
             yield Finding(Status.STRICTLY_FEASIBLE, question.point_near(np.zeros(0)))
@@ -70,7 +87,9 @@ class Search:
             yield from reflection_projection(question, self.monitor, self.tol, matrix)
         elif self.monitor.allows():
             settings = self.monitor, self.tol, self.wants_face
-            yield from Attempt(question, matrix, *settings, self._decide_on_face).claims()
+            yield from Attempt(question, matrix, *settings, self._decide_on_face).claims(
+                question is glanced
+            )
 
     def _decide_on_face(self, question: Question) -> Finding:
         """Inexact data cannot be held to exact equations, so they go before anything is judged."""

@@ -29,7 +29,8 @@ def test_a_zero_diagonal_entry_leaves_one_by_one(form):
         result = sdpstart.check(problem, form)
         assert result.status == "boundary_feasible"
         np.testing.assert_allclose(np.linalg.eigvalsh(result.X), [0, 1], atol=1e-8)
-        assert "strict inequalities cannot be met" in str(result)
+        assert ("strict inequalities cannot be met" in str(result)) == result.is_exact
+        assert ("Within tolerance" in str(result)) != result.is_exact
         assert sdpstart.reduce(problem, form).problem.n == 1
 
 

@@ -1,0 +1,59 @@
+"""A certificate against one form is a point of the other form of a homogeneous problem.
+
+That problem has one more nonnegative entry, which holds minus the certificate's value. So the
+proof that a point is exactly feasible also proves a certificate exact.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import Array
+from sdpstart.compact import Compact
+from sdpstart.cones import Cone
+from sdpstart.evidence.feasibility import Feasibility
+from sdpstart.evidence.sums import Sums
+from sdpstart.problem import OTHER, Form, from_rows
+
+
+class Alternative:
+    def __init__(self, sums: Sums, form: Form) -> None:
+        self.given, self.is_lmi, problem = sums, form == "lmi", sums.problem
+        self.cone = Cone([*problem.cone.blocks, ("nonneg", 1)])
+        if self.is_lmi:
+            blocks = [[problem.rows, None], [problem.cost, sp.eye_array(1)]]
+        else:
+            blocks = [[-problem.rows, sp.csr_array(problem.b[:, None])]]
+        rows = sp.block_array(blocks, format="csr")
+        homogeneous = from_rows(self.cone, rows, np.zeros(rows.shape[0]))
+        self.feasibility = Feasibility(Sums(homogeneous), OTHER[form])
+
+    def is_exact(self, certificate: Any, refutes: bool) -> bool:
+        """Whether an exact certificate lies next to this one: with a negative value if it
+        `refutes`, and otherwise with value zero and a matrix that is not zero."""
+        point = self._with_value(certificate, refutes) if self.is_lmi else certificate
+        for face in faces_of(self.feasibility.diagonal(point)[:-1]):
+            if refutes or face.any():
+                proof = self.feasibility.proof(point, np.append(face, refutes))
+                if proof is not None and proof():
+                    return True
+        return False
+
+    def _with_value(self, x: Any, refutes: bool) -> Any:
+        last = -float(self.given.cost_of(x).value) if refutes else 0.0
+        if not isinstance(x, Compact):
+            return np.append(x, last)
+        index = np.append(x.index, self.cone.dim - 1)
+        return Compact(self.cone, index, np.append(x.values, last), x.factors)
+
+
+_NEGLIGIBLE = 1e-9  # an iteration that tends to a face leaves about this much on the other rows
+
+
+def faces_of(diagonal: Array) -> list[Array]:
+    """The rows on which a matrix with this diagonal may be meant to be positive definite."""
+    whole, clear = diagonal > 0, diagonal > _NEGLIGIBLE * diagonal.max(initial=0)
+    return [whole] if (whole == clear).all() else [whole, clear]

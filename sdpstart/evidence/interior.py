@@ -1,0 +1,106 @@
+"""Prove that a matrix lies inside a cone, whatever the rounding of the proof itself.
+
+If Cholesky's method runs to its end on M, then M + E is definite for an E with
+|E_ij| <= (n + 1) (eps / 2) sqrt(M_ii M_jj) (Demmel). So it is enough to take about n^2 eps / 2 of
+each diagonal entry off first. Every allowance is relative to its own row, so units do not matter.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.linalg import lapack
+
+from sdpstart.arrays import EPS, Array, Matrix
+from sdpstart.compact import Compact, Point
+from sdpstart.cones import Cone, Nonsymmetric
+from sdpstart.cones.base import Batch
+from sdpstart.cones.semidefinite import Semidefinite
+from sdpstart.evidence.sums import UNDERFLOW
+
+_SPARE_ROUNDINGS = 24  # for the shift, the symmetrising, and a user's check by eigenvalues
+_ALWAYS_DENSE = 100  # up to this order a dense factorisation costs less than looking for zeros
+_LARGEST_DENSE = 4000  # beyond this order a dense copy takes too much memory, if it is mostly zero
+_FEW_PER_ROW = 12  # a matrix this sparse seldom fills in enough to lose to a dense factorisation
+_USUAL_FILL = 200  # entries per row of a sparse factor, assumed until they can be counted
+
+
+def is_interior(cone: Cone, x: Point, floor: Array | float = 0.0) -> bool:
+    """Whether the symmetric part of x, less `floor` on each row's diagonal, is interior.
+
+    A low-rank term can only help, so it is left out.
+    """
+    floors = np.broadcast_to(floor, len(cone.diagonal))
+    for batch, span in reversed(cone.batches):  # the orthant is the cheapest to refute
+        own = floors[slice(*np.searchsorted(cone.diagonal, [span.start, span.stop]))]
+        if not isinstance(x, Compact):
+            holds = _dense_is_interior(batch, x[span], own)
+        else:
+            part = slice(*np.searchsorted(x.index, [span.start, span.stop]))
+            holds = _sparse_is_interior(batch, x.index[part] - span.start, x.values[part], own)
+        if not holds:
+            return False
+    return True
+
+
+def is_definite(matrix: Matrix, floor: Array | float) -> bool:
+    """Whether a real symmetric matrix, less `floor` on its diagonal, is positive definite."""
+    n, diagonal = matrix.shape[0], matrix.diagonal()
+    if not (diagonal > floor).all():
+        return False
+    if isinstance(matrix, np.ndarray):
+        shifted = matrix.copy()
+        np.fill_diagonal(shifted, diagonal - _allowance(diagonal, floor, n, n))
+        factor, failed = lapack.dpotrf(shifted.T, overwrite_a=True, clean=False)
+        return not failed and bool(np.isfinite(factor.diagonal()).all())
+    fill = min(n, _USUAL_FILL)
+    while True:
+        shift = sp.diags_array(_allowance(diagonal, floor, fill, fill))
+        try:
+            lower, pivots, _ = qdldl.Solver(sp.csc_matrix(matrix - shift)).factors()
+        except (RuntimeError, ValueError):  # a pivot is zero
+            return False
+        found = int((np.diff(lower.indptr) + np.bincount(lower.indices, minlength=n)).max()) + 1
+        if found <= fill or not (pivots > 0).all():
+            return bool((pivots > 0).all() and np.isfinite(pivots).all())
+        fill = found
+
+
+def _allowance(diagonal: Array, floor: Array | float, terms: int, per_row: int) -> Array:
+    """What to take off the diagonal, if sums have `terms` terms and E has `per_row` entries."""
+    rounding = EPS * (_SPARE_ROUNDINGS + terms / 2) * per_row
+    return floor + rounding * (np.abs(diagonal) + np.abs(floor)) + UNDERFLOW
+
+
+def _dense_is_interior(batch: Batch, x: Array, floor: Array) -> bool:
+    if isinstance(batch, Nonsymmetric):  # a floor stands for errors in any direction
+        lifted = x + np.repeat(np.maximum(-floor, 0), 3) * batch.identity()
+        return bool(batch.encloses(lifted, np.repeat(np.maximum(floor, 0), 3)).all())
+    terms, shifted = batch.size, x.copy()
+    if isinstance(batch, Semidefinite):
+        stack, terms = batch.stack(x), batch.size * batch.width**2
+        shifted = batch.flatten((stack + stack.swapaxes(1, 2).conj()) * 0.5)
+    diagonal = batch.diagonal()
+    shifted[diagonal] -= _allowance(x[diagonal], floor, terms, len(floor) // batch.count)
+    return bool(np.isfinite(shifted).all()) and batch.exceeds(shifted, 0.0)
+
+
+def _sparse_is_interior(batch: Batch, index: Array, values: Array, floor: Array) -> bool:
+    if isinstance(batch, Semidefinite) and batch.size > _ALWAYS_DENSE:
+        n, (row, column, _, sign) = batch.degree, batch.locate(index)
+        on_diagonal = (row == column) & (sign > 0)
+        diagonal, off = np.bincount(row, values * on_diagonal, n), np.abs(values) * ~on_diagonal
+        radius = (np.bincount(row, off, n) + np.bincount(column, off, n)) / 2
+        if (diagonal - _allowance(diagonal, floor, 4 * batch.size, 1) > radius).all():  # Gershgorin
+            return True
+        is_large = batch.size > _LARGEST_DENSE and len(index) < batch.dim / 20
+        if is_large or len(index) <= _FEW_PER_ROW * n:
+            matrix = sp.csr_array((values * (sign > 0), (row, column)), shape=(n, n))
+            if batch.width == 2:
+                imaginary = sp.csr_array((values * (sign < 0), (row, column)), shape=(n, n))
+                matrix = sp.block_array([[matrix, -imaginary], [imaginary, matrix]])
+            return is_definite((matrix + matrix.T) / 2, np.tile(floor, batch.width))
+    x = np.zeros(batch.dim)
+    x[index] = values
+    return _dense_is_interior(batch, x, floor)

@@ -1,0 +1,64 @@
+"""Where the entries of the data lie in the cone."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from sdpstart.arrays import Array, Sparse, entry_rows
+from sdpstart.cones import Cone
+from sdpstart.cones.product import Entries
+
+
+def lines_at(cone: Cone, positions: Array) -> Entries:
+    """Like `Cone.locate`, in terms of lines.
+
+    The cone's rows are numbered as in `Cone.diagonal`, and each free variable is one more line
+    after them. A congruence by a diagonal matrix has one factor per line.
+    """
+    found = cone.locate(positions)
+    free = np.searchsorted(positions, cone.free)
+    found.row[:free] = found.column[:free] = len(cone.diagonal) + positions[:free]
+    return found
+
+
+class Pattern:
+    """`support` lists the diagonal and the positions that A or C uses, in both triangles.
+
+    Stored entry e of A belongs to constraint `owner[e]` and lies at `support[slot[e]]`.
+    """
+
+    def __init__(self, cone: Cone, rows: Sparse, cost: Sparse) -> None:
+        self.cone, self.lines = cone, len(cone.diagonal) + cone.free
+        self.owner = entry_rows(rows)
+        used = np.concatenate([rows.indices, cost.indices, cone.diagonal])
+        if cone.dim < 20 * len(used) + 10_000:  # a table beats a sort
+            is_used = np.zeros(cone.dim, bool)
+            is_used[used] = True
+            self.support = np.flatnonzero(is_used)
+            table = np.empty(cone.dim, int)
+            table[self.support] = np.arange(len(self.support))
+            slots = table[used]
+        else:
+            self.support, slots = np.unique(used, return_inverse=True)
+        self.slot, self.cost_slot = slots[: rows.nnz], slots[rows.nnz : rows.nnz + cost.nnz]
+        self.diagonal_slot = slots[rows.nnz + cost.nnz :]
+        self.row, self.column, self.mirror, self.sign = lines_at(cone, self.support)
+
+    @cached_property
+    def is_upper(self) -> Array:
+        return self.mirror >= self.support
+
+    @cached_property
+    def is_diagonal(self) -> Array:
+        """The positions that no point of the cone has negative, and whose zero clears a line."""
+        is_diagonal = np.zeros(len(self.support), bool)
+        is_diagonal[self.diagonal_slot] = True
+        span = self.cone.nonsymmetric
+        is_diagonal[slice(*np.searchsorted(self.support, [span.start, span.stop]))] = False
+        return is_diagonal
+
+    def spread(self, factors: Array) -> Array:
+        """One factor per line, as the product that it gives each position of the support."""
+        return factors[self.row] * factors[self.column]

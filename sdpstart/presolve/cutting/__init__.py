@@ -1,0 +1,1 @@
+"""Cut matrix blocks into smaller ones: into their connected parts, or into overlapping cliques."""

@@ -6,11 +6,15 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 
 from sdpstart.arrays import Array
 from sdpstart.cones import Cone
+from sdpstart.cones.margin import LARGE, SparsePlus, reported_margin
+from sdpstart.cones.memory import memory_fault
 
 _CHUNK = 1 << 20  # numbers per temporary while entries of a product are gathered
+_COPIES = 3  # a dense point, and the two temporaries of a factor's product
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,13 +36,18 @@ class Compact:
             rank = np.minimum(np.searchsorted(self.index, positions), len(self.index) - 1)
             entries = np.where(self.index[rank] == positions, self.values[rank], 0.0)
         for k, factor in self.factors.items():
-            local = positions - self.cone.offsets[k]
+            local = positions.astype(np.int64, copy=False) - self.cone.offsets[k]
             own = np.flatnonzero((local >= 0) & (local < self.cone.blocks[k].dim))
             entries[own] += _products(factor, local[own], self.cone.blocks[k].kind == "hermitian")
         return entries
 
     def expanded(self) -> Array:
         """The whole as one dense vector."""
+        if fault := memory_fault(self.cone, _COPIES):
+            raise MemoryError(
+                f"{fault}; read the field `compact` instead, which has the same point as sparse "
+                "plus low rank"
+            )
         x = np.zeros(self.cone.dim)
         x[self.index] = self.values
         views = self.cone.split(x) if self.factors else []
@@ -49,6 +58,18 @@ class Compact:
 
     def blocks(self) -> list[Array]:
         return self.cone.split(self.expanded())
+
+    def block(self, k: int) -> Array | SparsePlus:
+        """Block k: an array if it is a vector, and otherwise the pair `sparse, factor`."""
+        block, start = self.cone.blocks[k], self.cone.offsets[k]
+        own = slice(*np.searchsorted(self.index, [start, start + block.dim]))
+        local, values = self.index[own] - start, self.values[own]
+        if not block.is_matrix:
+            return np.bincount(local, values, block.size).astype(float)
+        if block.kind == "hermitian":
+            local, values = local // 2, values * np.where(local % 2, 1j, 1)
+        sparse = sp.csr_array((values, np.divmod(local, block.size)), shape=(block.size,) * 2)
+        return SparsePlus(sparse, self.factors.get(k, np.zeros((block.size, 0))))
 
     def __repr__(self) -> str:
         ranks = {k: factor.shape[1] for k, factor in self.factors.items()}
@@ -65,6 +86,18 @@ def expanded(x: Point) -> Array:
 
 def entries_at(x: Point, positions: Array) -> Array:
     return x.at(positions) if isinstance(x, Compact) else x[positions]
+
+
+def least_eigenvalue(x: Compact, cone: Cone | None = None) -> float:
+    """For reports. A slack lies in the dual `cone`."""
+    cone = cone or x.cone
+    if all(block.size <= LARGE or not block.is_matrix for block in cone.blocks):
+        return cone.margin(x.expanded())
+    parts = map(x.block, range(len(cone.blocks)))
+    blocks = [
+        p.dense() if isinstance(p, SparsePlus) and len(p.factor) <= LARGE else p for p in parts
+    ]
+    return reported_margin(cone, blocks)
 
 
 def _products(factor: Array, local: Array, is_hermitian: bool) -> Array:

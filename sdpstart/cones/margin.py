@@ -2,44 +2,102 @@
 
 from __future__ import annotations
 
-import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import ArpackError, eigsh
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from sdpstart.arrays import Array
+import numpy as np
+import qdldl
+import scipy.sparse as sp
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from sdpstart.arrays import Array, Sparse
 from sdpstart.cones.product import Cone
 
-_LARGE = 700
+LARGE = 700  # up to this order a dense decomposition takes no time worth saving
+_AFFORDABLE = 2000  # and up to this one it is the better fallback, as it gives every digit
+_SPARSE_SHARE = 0.02
+_RESTARTED_ROWS = 300_000  # restarts times the order, before a factorisation is likely cheaper
+_CLEAR_OF_ZERO = 1e-6  # relative to the matrix; a shifted iteration cannot resolve less
+_ROUGH = 1e-3  # the residual asked of the inverse; the eigenvalue is better than that
+_SHIFTS = (0.0, *100.0 ** np.arange(-7, 2))  # relative to the matrix
 
 
-def reported_margin(cone: Cone, blocks: list[Array]) -> float:
+class SparsePlus(NamedTuple):
+    """A matrix block as `sparse` + R R*."""
+
+    sparse: Sparse
+    factor: Array
+
+    def dense(self) -> Array:
+        return self.sparse.toarray() + self.factor @ self.factor.conj().T
+
+
+def reported_margin(cone: Cone, blocks: Sequence[Array | SparsePlus]) -> float:
     """A large sparse point is proven in milliseconds; a dense decomposition would dwarf that."""
     least, kinds, rest = np.inf, [], []
     for kind, block in zip(cone.blocks, blocks, strict=True):
-        value = _sparse_least(block) if kind.is_matrix and kind.size > _LARGE else None
-        if value is None:
+        is_large = kind.is_matrix and kind.size > LARGE and isinstance(block, np.ndarray)
+        if is_large and np.count_nonzero(block) < _SPARSE_SHARE * kind.size**2:
+            block = SparsePlus(sp.csr_array(block), np.zeros((kind.size, 0)))
+        if isinstance(block, SparsePlus):
+            least = min(least, _least(block))
+        else:
             kinds.append(kind)
             rest.append(block)
-        else:
-            least = min(least, value)
     others = Cone(kinds)
     return min(least, others.margin(others.join(rest)))
 
 
-def _sparse_least(matrix: Array) -> float | None:
-    count = np.count_nonzero(matrix)
-    if count == np.count_nonzero(matrix.diagonal()):
-        return float(matrix.diagonal().real.min())
-    if count > matrix.size / 50:
-        return None
-    start = np.random.default_rng(0).normal(size=len(matrix))
-    sparse = sp.csr_array(matrix)
-    # ARPACK's test is relative to the eigenvalue, so it can overlook one at zero; hence the shift.
-    shift = float(abs(sparse).sum(axis=1).max())
-    shifted = sparse + 2 * shift * sp.eye_array(len(matrix))
-    try:
-        values = eigsh(shifted, 1, which="SA", v0=start, ncv=40, maxiter=100, tol=1e-13)[0]
-    except ArpackError:
-        return None
-    least = float(values[0]) - 2 * shift
-    return least if abs(least) > 1e-6 * shift else None
+def _least(block: SparsePlus) -> float:
+    sparse, factor = block
+    if not (np.isfinite(sparse.data).all() and np.isfinite(factor).all()):
+        return np.nan
+    diagonal, order = sparse.diagonal().real, len(factor)
+    is_diagonal = sparse.count_nonzero() == np.count_nonzero(diagonal)
+    # A term of rank r cannot lift more than r equal eigenvalues.
+    if is_diagonal and (diagonal == diagonal.min()).sum() > factor.shape[1]:
+        return float(diagonal.min())
+    if np.iscomplexobj(sparse) or np.iscomplexobj(factor):
+        sparse = sp.block_array(
+            [[sparse.real, -sparse.imag], [sparse.imag, sparse.real]], format="csr"
+        )
+        factor = np.block([[factor.real, -factor.imag], [factor.imag, factor.real]])
+    size = float(abs(sparse).sum(axis=1).max())
+    with suppress(ArpackError):
+        # ARPACK's test is relative to the eigenvalue, so it can overlook one at zero; hence the shift.
+        def shifted(v: Array) -> Array:
+            return sparse @ v + factor @ (v @ factor) + 2 * size * v
+
+        restarts = int(np.clip(_RESTARTED_ROWS / order, 1, 100))
+        least = (
+            _extreme(shifted, len(factor), which="SA", ncv=40, maxiter=restarts, tol=1e-13)
+            - 2 * size
+        )
+        if abs(least) > _CLEAR_OF_ZERO * size:
+            return least
+    if order <= _AFFORDABLE:
+        return float(np.linalg.eigvalsh(block.dense())[0])
+    return _by_inverse_iteration(sparse, factor, size)
+
+
+def _by_inverse_iteration(sparse: Sparse, factor: Array, size: float) -> float:
+    """With the least shift that makes the sparse part definite, and Woodbury's identity."""
+    for shift in size * np.array(_SHIFTS):
+        with suppress(RuntimeError, ValueError):  # a pivot is zero
+            solver = qdldl.Solver(sp.csc_matrix(sparse + shift * sp.eye_array(len(factor))))
+            if solver.factors()[1].min() > 0:
+                break
+    images = np.array([solver.solve(column) for column in factor.T]).reshape(factor.shape[::-1])
+    mixed = np.linalg.solve(np.eye(len(images)) + images @ factor, images)
+
+    def inverse(v: Array) -> Array:
+        return solver.solve(v) - (images @ v) @ mixed
+
+    return 1 / _extreme(inverse, len(factor), which="LA", tol=_ROUGH) - float(shift)
+
+
+def _extreme(product: Callable[[Array], Array], order: int, **settings: Any) -> float:
+    operator = LinearOperator((order, order), product, dtype=float)
+    start = np.random.default_rng(0).normal(size=order)
+    return float(eigsh(operator, 1, v0=start, return_eigenvectors=False, **settings)[0])

@@ -22,10 +22,10 @@ def peak_bytes():
     [
         (
             "1\n1\n1000000000\n1\n1 1 1 1 1\n",
-            r"line 3: a block of order 1,000,000,000.*2.4e\+10 GB",
+            r"line 3: a block of order 1,000,000,000.*1.54e\+03 GB",
         ),
         ("1\n1\n-1000000000\n1\n1 1 1 1 1\n", "line 3: a block of length"),
-        ("1\n2\n30000 30000\n1\n1 1 1 1 1\n", "line 3: .*43.2 GB.* this machine has 8 GB"),
+        ("1\n2\n5000000 5000000\n1\n1 1 1 1 1\n", "line 3: .*15.4 GB.* this machine has 8 GB"),
         ("1000000000\n1\n1\n1\n", "line 1: 1,000,000,000 constraints"),
         ("1\n1000000000\n1\n", "line 3: the file ends after 1 of"),
     ],
@@ -38,7 +38,7 @@ def test_large_claims_are_refused_before_allocating(tmp_path, monkeypatch, peak_
 
 
 def test_a_large_sparse_block_stays_sparse(tmp_path, monkeypatch, peak_bytes):
-    monkeypatch.setattr(limits, "machine_memory", lambda: 1e12)
+    monkeypatch.setattr(limits, "machine_memory", lambda: 1e9)
     problem = read(saved(tmp_path, "1\n1\n60000\n1\n1 1 59999 60000 2\n"))
     write(problem, tmp_path / "again")
     again = read(tmp_path / "again")

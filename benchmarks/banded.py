@@ -35,10 +35,11 @@ def banded_lmi(kind: str, n: int) -> Problem:
     at = 2 * np.arange(rows.shape[0])
     weights = _products(rows, definite) / (root @ root.T + 0.01 * sp.eye_array(n)).diagonal()[at]
     rows = rows - _rows(n, at // 2, at, at, weights)
-    other = _band(n, rng)
-    cost, identity = _flat(other @ other.T), _flat(sp.eye_array(n))
-    shift = 1.01 * _products(cost, definite)[0] / _products(identity, definite)[0]
-    return _lmi(n, rows, cost - shift * identity)
+    # C has a positive diagonal, so that no single entry refutes it.
+    identity = _flat(sp.eye_array(n))
+    beside = _flat(sp.triu(root @ root.T, 1))
+    height = 0.99 * _products(beside, definite)[0] / _products(identity, definite)[0]
+    return _lmi(n, rows, height * identity - beside)
 
 
 def _band(n: int, rng: np.random.Generator) -> sp.csr_array:

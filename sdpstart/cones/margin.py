@@ -65,7 +65,7 @@ def _least(block: SparsePlus) -> float:
         factor = np.block([[factor.real, -factor.imag], [factor.imag, factor.real]])
     size = float(abs(sparse).sum(axis=1).max())
     with suppress(ArpackError):
-        # ARPACK's test is relative to the eigenvalue, so it can overlook one at zero; hence the shift.
+        # ARPACK's test is relative to the eigenvalue, so it overlooks one at zero unless shifted.
         def shifted(v: Array) -> Array:
             return sparse @ v + factor @ (v @ factor) + 2 * size * v
 

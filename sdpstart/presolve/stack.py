@@ -7,6 +7,7 @@ from typing import Any
 
 from sdpstart.arrays import Array
 from sdpstart.presolve import free_variables, redundancy, scaling, zero_lines
+from sdpstart.presolve.cutting import chordal, splitting
 from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import Finding, Rule, Substitution
 from sdpstart.problem import Form
@@ -17,6 +18,9 @@ SPARSE_RULES: tuple[Rule, ...] = (
     *EXACT_RULES,
     scaling.apply,
 )
+# These make large blocks smaller, where their own cost models say that it pays. They are kept
+# out of `RULES`, since a first projection or a low-rank factor may not need them.
+CUTTING_RULES: tuple[Rule, ...] = (splitting.apply, chordal.apply)
 # These need a factorisation, and leave what the search and the Newton steps expect.
 FACTORING_RULES: tuple[Rule, ...] = (
     free_variables.apply,

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from sdpstart.arrays import Array, Sparse
 from sdpstart.cones import Block, Cone
 from sdpstart.presolve import Question, Stack, Substitution
+from sdpstart.presolve.cutting.cut import Cut
 from sdpstart.presolve.face import Face
 from sdpstart.presolve.free_variables import Elimination
 from sdpstart.presolve.redundancy import Redundancy
@@ -32,15 +33,25 @@ def composed_lmi(question: Question, path: Sequence[Substitution]) -> tuple[Prob
             directions = directions[:, step.kept]
         elif isinstance(step, Elimination):
             directions = sp.csc_array(directions @ step.relations.T)
+        elif isinstance(step, Cut):
+            directions = padded(directions, step.child.problem.m)
         elif isinstance(step, Scaling):
             directions = sp.csc_array(directions @ sp.diags_array(step.units.constraints))
-    if not any(isinstance(step, Face | Elimination) for step in path):  # keep the user's units
+    if not any(
+        isinstance(step, Face | Elimination | Cut) for step in path
+    ):  # keep the user's units
         directions = sp.csc_array(directions != 0, dtype=float)
         inner = from_rows(given.cone, directions.T @ given.rows, given.b @ directions, given.cost)
     rows = sp.vstack([inner.rows, sp.csr_array((len(slopes), inner.cone.dim))])
     reduced = from_rows(inner.cone, rows, np.r_[inner.b, np.ones(len(slopes))], inner.cost, "lmi")
     offset = stack.lift_point("lmi", np.zeros(inner.m))
     return reduced, offset, sp.hstack([directions, *slopes], "csr")
+
+
+def padded(directions: Sparse, count: int) -> Sparse:
+    """The variables that tie overlapping cliques together move no y of the original."""
+    m, known = directions.shape
+    return sp.hstack([directions, sp.csc_array((m, count - known))], "csc")
 
 
 def composed_equality(

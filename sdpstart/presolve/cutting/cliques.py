@@ -97,7 +97,7 @@ def _should_grow(child: Clique, parent: Clique) -> bool:
 def _lined_up(siblings: list[Clique], finished: list[Clique]) -> list[Clique]:
     """Those that share the same vertices merge or hang from one another, widest first.
 
-    Were they all tied to the parent, as in an arrow, their constraints would fill the Newton system.
+    All tied to the parent, as in an arrow, their constraints would fill the Newton system.
     """
     heads: dict[frozenset[int], Clique] = {}
     for clique in siblings:

@@ -16,13 +16,15 @@ from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import Substitution
 from sdpstart.problem import Form, from_rows
 
+_SMALL_ORDER = 50  # up to here a batch of equal blocks beats their pieces of many sizes
+
 
 class Cover(NamedTuple):
     """Sets of rows of the cone, each within one matrix block, which they cover.
 
-    `members` lists one set after another, parents first. The first `shared[k]` of set k also lie in set
-    `parent[k]`; the others lie in no set nearer the root, and set k is their home. Each entry
-    of the data lies in the home of whichever of its two rows has the lower `rank`.
+    `members` lists one set after another, parents first. The first `shared[k]` of set k also lie
+    in set `parent[k]`; the others lie in no set nearer the root, and set k is their home. Each
+    entry of the data lies in the home of whichever of its two rows has the lower `rank`.
     """
 
     members: Array
@@ -44,6 +46,10 @@ def matrix_rows(cone: Cone) -> list[tuple[Semidefinite, int]]:
     return [(batch, first) for (batch, _), first in pairs if isinstance(batch, Semidefinite)]
 
 
+def is_worth_a_look(cone: Cone) -> bool:
+    return any(isinstance(b, Semidefinite) and b.size > _SMALL_ORDER for b, _ in cone.batches)
+
+
 def data_graph(question: Question) -> Sparse:
     """The rows of the cone, joined where an A_i or C has an entry; one triangle."""
     packing, degree = question.in_form("lmi").packing, question.cone.degree
@@ -53,7 +59,7 @@ def data_graph(question: Question) -> Sparse:
 
 
 class Cut(Substitution):
-    """The child has the blocks that stay whole, one for each set, and an orthant of the sets of one.
+    """The child has the blocks that stay whole, one for each set, and an orthant for single rows.
 
     Its first constraints are the parent's.
     """
@@ -161,7 +167,9 @@ class Cut(Substitution):
         rows, b = sp.vstack([rows, overlaps], format="csr"), np.r_[problem.b, np.zeros(extra)]
         child = from_rows(self.cone, rows, b, cost, problem.form)
         sizes = np.r_[parent.sizes, np.ones(extra)] if parent.noise else None
-        return Question(child, parent.form, sizes, parent.noise)
+        question = Question(child, parent.form, sizes, parent.noise)
+        question.keeps_units = parent.keeps_units
+        return question
 
 
 def _shifted(positions: Array, old_offsets: Array, new_offsets: Array) -> Array:

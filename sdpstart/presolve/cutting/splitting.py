@@ -7,21 +7,16 @@ from scipy.sparse.csgraph import connected_components
 
 from sdpstart.arrays import Array
 from sdpstart.compact import Compact, Point
-from sdpstart.costs import CALL, eigen_seconds
-from sdpstart.presolve.cutting.cut import Cover, Cut, data_graph, matrix_rows
+from sdpstart.presolve.cutting.cut import Cover, Cut, data_graph, is_worth_a_look, matrix_rows
 from sdpstart.presolve.question import Question
 from sdpstart.problem import Form
 
-_LEAST_SECONDS = 50 * CALL  # a cheaper eigendecomposition does not repay the look
 _WORTHWHILE = 0.7  # the share of a block's entries that its parts may keep
 _SMALL = 1 << 20  # a lifted point with fewer numbers is faster to judge whole
 
 
 def apply(question: Question) -> Split | None:
-    cone = question.cone
-    if eigen_seconds(cone) - CALL * 2 * len(cone.batches) < _LEAST_SECONDS or not matrix_rows(cone):
-        return None
-    cover = connected_parts(question)
+    cover = connected_parts(question) if is_worth_a_look(question.cone) else None
     return None if cover is None else Split(question, cover)
 
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sdpstart.arrays import Array, norm
-from sdpstart.costs import eigen_seconds
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
 from sdpstart.result import Status
@@ -20,7 +19,6 @@ from sdpstart.search.low_rank.pattern import Pattern, product_seconds
 _MARGINS = 0.25 ** np.arange(1, 7)  # relative to a typical diagonal entry
 _STEPS_PER_MARGIN = 25
 _STUCK = 0.7  # three steps that leave this share of the residual end the try
-_BUDGET = 10  # eigendecompositions' worth of time, a small part of a dense search
 _FEWEST_PRODUCTS = 100  # a try with fewer seldom succeeds
 FIRM = 0.3  # a firmness that is not worth improving on
 _CLEAR = 1e-3  # a least eigenvalue, relative to the diagonal, that Lanczos's error cannot undo
@@ -44,9 +42,11 @@ def firmness(pattern: Pattern, values: Array) -> float:
     return least if least > _CLEAR else 0.0
 
 
-def low_rank_claims(question: Question, monitor: Monitor) -> Iterator[Finding]:
-    """Strict points of the equality form, where they cost less than a few dense steps."""
-    products = _BUDGET * eigen_seconds(question.cone) / product_seconds(question.problem)
+def low_rank_claims(
+    question: Question, monitor: Monitor, seconds: float = 0.0
+) -> Iterator[Finding]:
+    """Strict points of the equality form, for about so many estimated seconds."""
+    products = seconds / product_seconds(question.problem)
     if not question.is_lmi and products >= _FEWEST_PRODUCTS:
         pattern = Pattern(question)
         for values, factor, _ in inside_points(pattern, monitor, products):

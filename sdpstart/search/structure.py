@@ -1,0 +1,44 @@
+"""The stages that never hold a large block whole: a low-rank point, and a search of the pieces."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from sdpstart.costs import eigen_seconds
+from sdpstart.monitor import Monitor
+from sdpstart.presolve import Finding, Question, Stack
+from sdpstart.presolve.cutting.cut import is_worth_a_look
+from sdpstart.presolve.stack import CUTTING_RULES
+from sdpstart.problem import from_rows
+from sdpstart.result import Status
+from sdpstart.search.low_rank.interior import low_rank_claims
+
+_BUDGET = 10  # eigendecompositions for the low-rank try, a small part of a dense search
+_BUDGET_IF_CUT = 50  # the same for the pieces, whose search also pays for their overlaps
+
+
+def structured_claims(
+    question: Question, monitor: Monitor, wants_face: bool, decide: Callable[[Question], Finding]
+) -> Iterator[Finding]:
+    if not (is_worth_a_look(question.cone) and monitor.allows()):
+        return
+    stack = Stack(question if question.is_lmi else _without_cost(question)).after(CUTTING_RULES)
+    budget = _BUDGET_IF_CUT if stack.steps else _BUDGET
+    yield from low_rank_claims(question, monitor, budget * eigen_seconds(stack.inner.cone))
+    if not (stack.steps and monitor.allows()):
+        return
+    finding = stack.lift(question.form, decide(stack.inner))
+    if finding.status != Status.BOUNDARY_FEASIBLE:
+        yield replace(finding, path=(), inner_point=None)
+    elif question.is_lmi or not wants_face:  # the faces of X's pieces are not one face of X
+        yield finding
+
+
+def _without_cost(question: Question) -> Question:
+    """C has no say in the equality form's verdict, but its entries would join the pieces."""
+    problem = question.problem
+    bare = from_rows(problem.cone, problem.rows, problem.b, None, problem.form)
+    twin = Question(bare, question.form, question.sizes if question.noise else None, question.noise)
+    twin.keeps_units = question.keeps_units
+    return twin

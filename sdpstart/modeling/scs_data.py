@@ -9,16 +9,17 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import Array, Sparse, dense, scale_rows
+from sdpstart.cones import Kind
 from sdpstart.exceptions import InputError
 from sdpstart.modeling.layout import Layout
 from sdpstart.modeling.program import Program, selection
 
-_SUPPORTED = ("z", "f", "l", "bl", "bu", "bsize", "q", "s", "cs")
+_SUPPORTED = ("z", "f", "l", "bl", "bu", "bsize", "q", "s", "cs", "ep", "ed", "p")
 _INFINITE_BOUND = 1e15  # as in SCS
 
 
 def unsupported_cones(cone: Mapping[str, Any]) -> list[str]:
-    """The keys that ask for a cone other than the symmetric ones and the box."""
+    """The keys that ask for a cone that has no kind of block here."""
     return [key for key, value in cone.items() if key not in _SUPPORTED and np.any(value)]
 
 
@@ -28,8 +29,8 @@ def read_program(data: Mapping[str, Any], cone: Mapping[str, Any]) -> Program:
         raise InputError("data and cone must be the two dictionaries that scs.SCS takes")
     if others := unsupported_cones(cone):
         raise InputError(
-            f"cone[{others[0]!r}] is not supported: only zero, nonnegative, box, second-order "
-            "and semidefinite cones are (z, l, bl, bu, q, s, cs)"
+            f"cone[{others[0]!r}] is not supported: only zero, nonnegative, box, second-order, "
+            "semidefinite, exponential and power cones are (z, l, bl, bu, q, s, cs, ep, ed, p)"
         )
     A, b, c = read_matrix(data, "A"), read_vector(data, "b"), read_vector(data, "c")
     if A.shape != (len(b), len(c)):
@@ -40,6 +41,7 @@ def read_program(data: Mapping[str, Any], cone: Mapping[str, Any]) -> Program:
     blocks = [("free", zero), ("nonneg", nonneg + box.shape[0])]
     for key, kind in (("q", "soc"), ("s", "psd"), ("cs", "hermitian")):
         blocks += [(kind, size) for size in _sizes(cone, key)]
+    blocks += _nonsymmetric_blocks(cone)
     needed = box.shape[1] - box.shape[0] + sum(_length(*block) for block in blocks)
     if needed != len(b):
         raise InputError(f"the cone has {needed} rows, but A and b have {len(b)}")
@@ -65,6 +67,16 @@ def quadratic_term(data: Mapping[str, Any]) -> Sparse | None:
         raise InputError(f"P has shape {P.shape}, but c has {n} entries")
     P = sp.csr_array(sp.triu(P) + sp.triu(P, 1).T)
     return P if P.count_nonzero() else None
+
+
+def _nonsymmetric_blocks(cone: Mapping[str, Any]) -> list[tuple[str, int]]:
+    """A negative exponent stands for the dual cone."""
+    exponents = np.ravel([] if cone.get("p") is None else cone["p"])
+    if exponents.dtype.kind not in "iuf" or not np.all((exponents != 0) & (abs(exponents) < 1)):
+        raise InputError(f"cone['p'] must hold exponents with 0 < |p| < 1, not {cone['p']!r}")
+    kinds = ["exp"] * sum(_sizes(cone, "ep")) + ["dual_exp"] * sum(_sizes(cone, "ed"))
+    kinds += [Kind("pow", a < 0, abs(a)).name for a in exponents.tolist()]
+    return [(kind, 3) for kind in kinds]
 
 
 def _length(kind: str, size: int) -> int:

@@ -84,14 +84,14 @@ class BarrierMetric:
         basis[rows] = barrier.basis / batch.weight.T[..., None]
         inverse.mT[rows] = barrier.inverse_basis.mT * batch.weight.T[..., None]
         root = np.linalg.cholesky(barrier.hessian)
-        unroot = np.linalg.inv(root)
+        unroot = _inverse(root)
         if np.array_equal(x, s):  # as on a symmetric cone, the plain metric serves
             self._local, unlocal, self.centre = inverse, basis, x
             self.factor = self._inverse = np.broadcast_to(np.eye(3), basis.shape)
         else:
             turn = _update(_times(unroot, seen / mu)[:, 1:], -_times(root.mT, mu * shadow)[:, 1:])
             turn /= np.sqrt(mu)[..., None]
-            self._local, unlocal = unroot.mT @ turn, np.linalg.inv(turn) @ root.mT
+            self._local, unlocal = unroot.mT @ turn, _inverse(turn) @ root.mT
             self.factor, self._inverse = basis @ self._local, unlocal @ inverse
             self.centre = (np.sqrt(3 * mu) * [1, 0, 0]).ravel()
         self._dual_local = unroot.mT @ (unroot @ unlocal.mT)  # F''^-1 R^-*
@@ -110,10 +110,10 @@ class BarrierMetric:
 
     def x_fall(self, dx: Array) -> float:
         """The reciprocal of the step along dx at which x reaches the boundary."""
-        return -self.batch.lowest_ratio(self.primal(dx), self.x)
+        return self.batch.fall(self.primal(dx), self.x)
 
     def s_fall(self, ds: Array) -> float:
-        return -self.batch.dual.lowest_ratio(self._dual(ds), self.s)
+        return self.batch.dual.fall(self._dual(ds), self.s)
 
     def extremes(self, direction: Array) -> tuple[float, float]:
         return -self.s_fall(direction), self.x_fall(-direction)
@@ -148,6 +148,13 @@ def _update(a: Array, b: Array) -> Array:
     turn = np.zeros((len(a), 3, 3))
     turn[:, 0, 0], turn[:, 0, 1:], turn[:, 1:, 1:] = 1, -_times(plane.mT, a) / 3**0.5, plane
     return turn
+
+
+def _inverse(matrices: Array) -> Array:
+    """By cofactors, which for these nearly triangular matrices is as good as LAPACK, and faster."""
+    entries = matrices.transpose(1, 2, 0)[np.ix_([1, 2, 0, 1], [1, 2, 0, 1])]
+    cofactors = entries[:3, :3] * entries[1:, 1:] - entries[:3, 1:] * entries[1:, :3]
+    return np.ascontiguousarray((cofactors / (cofactors[0] * matrices[:, 0].T).sum(axis=0)).T)
 
 
 def _stacked(rows: list[Any]) -> Array:

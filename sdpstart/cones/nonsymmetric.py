@@ -9,7 +9,7 @@ cone, for a fixed e whose unit ball lies in both the cone and its dual.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -22,8 +22,17 @@ from sdpstart.cones.bisection import last_true
 _ROUNDING = 16 * EPS
 TINY = 1e-300  # below this, rounding is no longer relative
 
-# Ratios are sought as _SMALLEST sinh(x), which has the same relative precision at every scale.
-_SMALLEST, _REACH, _PRECISION = 1e-150, 700.0, 1e-9
+
+class _Range(NamedTuple):
+    """A ratio is sought as `smallest` sinh(x), for one relative precision at every scale."""
+
+    smallest: float
+    reach: float
+    precision: float
+
+
+_ANY_SCALE = _Range(1e-150, 700.0, 1e-9)
+_STEP_LENGTHS = _Range(1e-6, 64.0, 1e-5)  # fewer digits take fewer rounds
 
 
 class Nonsymmetric(ABC):
@@ -94,10 +103,14 @@ class Nonsymmetric(ABC):
         return bool(self.encloses(x - shift.ravel(), EPS * np.abs(shift.ravel())).all())
 
     def eigenvalues(self, x: Array) -> Array:
-        return self._ratios(x, self.identity(), False)[:, None]
+        return self._ratios(x, self.identity(), _ANY_SCALE, False)[:, None]
 
     def lowest_ratio(self, x: Array, inside: Array) -> float:
-        return float(self._ratios(x, inside, True)[0])
+        return float(self._ratios(x, inside, _ANY_SCALE, True)[0])
+
+    def fall(self, direction: Array, inside: Array) -> float:
+        """Roughly, and never too small: the reciprocal of the step that reaches the boundary."""
+        return -float(self._ratios(direction, inside, _STEP_LENGTHS, True)[0])
 
     def project(self, x: Array) -> Array:
         """By Moreau's identity, a dual block needs only the projection of its negative."""
@@ -117,14 +130,15 @@ class Nonsymmetric(ABC):
     def _is_inside(self, t: Array, u: Array, v: Array, blocks: Array | slice) -> Array:
         return (np.minimum(u, v) > 0) & (self.height(t) < self.ceiling(u, v, blocks))
 
-    def _ratios(self, x: Array, inside: Array, only_least: bool) -> Array:
-        start, step = self.standard(x)[..., None], self.standard(inside)[..., None] * _SMALLEST
+    def _ratios(self, x: Array, inside: Array, span: _Range, only_least: bool) -> Array:
+        smallest, reach, precision = span
+        start, step = self.standard(x)[..., None], self.standard(inside)[..., None] * smallest
 
         def holds(blocks: Array, points: Array) -> Array:
             t, u, v = start[:, blocks] - step[:, blocks] * np.sinh(points)
             return self._is_inside(t, u, v, blocks)
 
-        return _SMALLEST * np.sinh(last_true(holds, self.count, _REACH, _PRECISION, only_least))
+        return smallest * np.sinh(last_true(holds, self.count, reach, precision, only_least))
 
 
 def quotient(top: Array, bottom: Array) -> Array:

@@ -112,11 +112,11 @@ class BarrierMetric:
         """The reciprocal of the step along dx at which x reaches the boundary."""
         return self.batch.fall(self.primal(dx), self.x)
 
-    def s_fall(self, ds: Array) -> float:
-        return self.batch.dual.fall(self._dual(ds), self.s)
+    def lowest(self, direction: Array) -> float:
+        return -self.batch.dual.fall(self._dual(direction), self.s)
 
     def extremes(self, direction: Array) -> tuple[float, float]:
-        return -self.s_fall(direction), self.x_fall(-direction)
+        return self.lowest(direction), self.x_fall(-direction)
 
     def multiply(self, dx: Array, ds: Array) -> Array:
         """-F'''[dx, F''^-1 ds] / 2, which on a symmetric cone gives the Jordan product."""

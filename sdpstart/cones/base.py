@@ -32,6 +32,9 @@ class Metric(Protocol):
         """The greatest l and the least h that put `direction` - l centre in the cone of s, and
         h centre - `direction` in the cone of x: the extreme eigenvalues relative to the centre."""
 
+    def lowest(self, direction: Array) -> float:
+        """The first of `extremes`."""
+
     def divide(self, x: Array) -> Array:
         """The z whose product with the centre is x."""
 

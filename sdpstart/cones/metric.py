@@ -32,13 +32,11 @@ class ProductMetric:
 
     def falls(self, dx: Array, ds: Array) -> tuple[float, float]:
         """For x and for s, the reciprocal of the step that reaches the boundary of its cone."""
-        falls = [
-            (part.x_fall(dx[span]), part.s_fall(ds[span]))
-            if isinstance(part, BarrierMetric)
-            else (-part.extremes(dx[span])[0], -part.extremes(ds[span])[0])
+        x_fall = max(
+            part.x_fall(dx[span]) if isinstance(part, BarrierMetric) else -part.lowest(dx[span])
             for part, span in self.parts
-        ]
-        return float(max(x for x, _ in falls)), float(max(s for _, s in falls))
+        )
+        return float(x_fall), -float(min(part.lowest(ds[span]) for part, span in self.parts))
 
     def identity(self) -> Array:
         """x o s / mu on the central path."""

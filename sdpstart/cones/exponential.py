@@ -37,6 +37,16 @@ class Exponential(Nonsymmetric):
     def ceiling(self, u: Array, v: Array, blocks: Array | slice) -> Array:
         return u * np.log(quotient(v, u))
 
+    def _shortfalls(self, t: Array, u: Array, v: Array, doubt: Array) -> Array:
+        """The base entry is v. Either t comes down, or u goes to zero."""
+        above = np.where(
+            np.minimum(u, v - doubt[2]) > 0, t - u * np.log((v - doubt[2]) / u), np.inf
+        )
+        return np.minimum(above, np.abs(u) + np.maximum(t, 0)).clip(0)
+
+    def _span(self, u: Array, v: Array) -> Array:
+        return u
+
     def barrier(self, x: Array) -> Barrier:
         """-log(u log(v / u) - t) - log u - log v."""
         t, u, v = x

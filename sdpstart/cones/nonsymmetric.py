@@ -98,6 +98,30 @@ class Nonsymmetric(ABC):
             inside = self._is_inside(top, corners, side, slice(None))
         return inside[:, 0] & inside[:, 1]
 
+    def shortfall(self, x: Array, doubt: float) -> float:
+        """How far the worst block is from the cone, if its base entries are `doubt` too large and
+        may not be raised.
+
+        A base entry can stand for an exponential or a high power of the others, so that a tiny
+        change of it makes up for a large error. No tolerance may be spent there.
+        """
+        with np.errstate(all="ignore"):
+            return float(self._shortfalls(*self.standard(x), doubt * np.abs(self.weight)).max())
+
+    @abstractmethod
+    def _shortfalls(self, t: Array, u: Array, v: Array, doubt: Array) -> Array: ...
+
+    def scales(self, x: Array) -> Array:
+        """For each entry of an interior point, a change that is of its own order."""
+        t, u, v = np.abs(self.standard(x))
+        scales = np.empty(self.dim)
+        scales[self.positions] = np.array([t + self._span(u, v), u, v]) / np.abs(self.weight)
+        return scales
+
+    @abstractmethod
+    def _span(self, u: Array, v: Array) -> Array:
+        """The order of the change in the ceiling when u and v change by their own size."""
+
     def exceeds(self, x: Array, floor: Array | float) -> bool:
         shift = np.reshape(floor, (-1, 1)) * np.broadcast_to(self.direction, (self.count, 3))
         return bool(self.encloses(x - shift.ravel(), EPS * np.abs(shift.ravel())).all())

@@ -39,6 +39,13 @@ class Power(Nonsymmetric):
     def ceiling(self, u: Array, v: Array, blocks: Array | slice) -> Array:
         return v * quotient(u, v) ** self.exponent[blocks, None]
 
+    def _shortfalls(self, t: Array, u: Array, v: Array, doubt: Array) -> Array:
+        """Both u and v are base entries."""
+        return (np.abs(t) - self._span((u - doubt[1]).clip(0), (v - doubt[2]).clip(0))).clip(0)
+
+    def _span(self, u: Array, v: Array) -> Array:
+        return u**self.exponent * v ** (1 - self.exponent)
+
     def barrier(self, x: Array) -> Barrier:
         """-log(ceiling^2 - t^2) - (1 - a) log u - a log v."""
         (t, u, v), a, ones = x, self.exponent, np.ones(self.count)

@@ -69,7 +69,8 @@ class Cone:
                 batch = _batch(FAMILIES[rank], size, ends[high] - ends[low], kinds)
                 self.batches.append((batch, slice(ends[low], ends[high])))
         self.degree = sum(batch.degree for batch, _ in self.batches)
-        spans = [span for batch, span in self.batches if isinstance(batch, Nonsymmetric)]
+        self.nonsymmetric_batches = [(b, s) for b, s in self.batches if isinstance(b, Nonsymmetric)]
+        spans = [span for _, span in self.nonsymmetric_batches]
         self.is_symmetric = not spans
         self.nonsymmetric = slice(spans[0].start, spans[-1].stop) if spans else slice(0, 0)
         # <x, s> / mu on the central path; a nonsymmetric block is one row, but counts three.
@@ -132,9 +133,8 @@ class Cone:
     def identity(self) -> Array:
         e = np.zeros(self.dim)
         e[self.diagonal] = 1
-        for batch, span in self.batches:
-            if isinstance(batch, Nonsymmetric):
-                e[span] = batch.identity()
+        for batch, span in self.nonsymmetric_batches:
+            e[span] = batch.identity()
         return e
 
     def locate(self, index: Array) -> Entries:

@@ -47,6 +47,9 @@ class Exponential(Nonsymmetric):
     def _span(self, u: Array, v: Array) -> Array:
         return u
 
+    def _tilted_t(self, bits: Array) -> tuple[Array, Array]:
+        return np.ones(self.count), bits * np.log(2)
+
     def barrier(self, x: Array) -> Barrier:
         """-log(u log(v / u) - t) - log u - log v."""
         t, u, v = x

@@ -12,8 +12,9 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple, NoReturn
 
 import numpy as np
+import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array
+from sdpstart.arrays import EPS, Array, Sparse
 from sdpstart.cones.barrier import Barrier, BarrierMetric
 from sdpstart.cones.bisection import last_true
 
@@ -142,6 +143,17 @@ class Nonsymmetric(ABC):
         size = np.maximum(np.abs(blocks).max(axis=1, keepdims=True), TINY)
         nearest = size * self.nearest(np.where(is_dual, -blocks, blocks) / size)
         return (nearest + is_dual * blocks).ravel()
+
+    def tilting(self, bits: Array) -> Sparse:
+        """A linear map of the cone onto itself that multiplies each block's v / u by 2^bits."""
+        on_t, t_from_u = self._tilted_t(bits)
+        (t, u, v), shear = self.positions, t_from_u * self.weight[1] / self.weight[0]
+        values = np.r_[on_t, np.ones(self.count), 2.0**bits, shear]
+        return sp.csr_array((values, (np.r_[t, u, v, t], np.r_[t, u, v, u])), (self.dim, self.dim))
+
+    @abstractmethod
+    def _tilted_t(self, bits: Array) -> tuple[Array, Array]:
+        """The weights of t and u in the new t, if v is multiplied by 2^bits."""
 
     def metric(self, x: Array, s: Array) -> BarrierMetric:
         return BarrierMetric(self, x, s)

@@ -46,6 +46,9 @@ class Power(Nonsymmetric):
     def _span(self, u: Array, v: Array) -> Array:
         return u**self.exponent * v ** (1 - self.exponent)
 
+    def _tilted_t(self, bits: Array) -> tuple[Array, Array]:
+        return 2.0 ** (bits * (1 - self.exponent)), np.zeros(self.count)
+
     def barrier(self, x: Array) -> Barrier:
         """-log(ceiling^2 - t^2) - (1 - a) log u - a log v."""
         (t, u, v), a, ones = x, self.exponent, np.ones(self.count)

@@ -14,7 +14,7 @@ from sdpstart.exceptions import InputError
 from sdpstart.modeling.layout import Layout
 from sdpstart.modeling.program import Program, selection
 
-_SUPPORTED = ("z", "f", "l", "bl", "bu", "bsize", "q", "s", "cs", "ep", "ed", "p")
+_SUPPORTED = ("z", "f", "l", "bl", "bu", "bsize", "q", "s", "cs")
 _INFINITE_BOUND = 1e15  # as in SCS
 
 

@@ -25,7 +25,7 @@ def apply(question: Question) -> Levelling | None:
     if question.cone.is_symmetric or (bits := _entry_bits(question)) is None:
         return None
     tilts = []
-    for batch, _ in question.own_cone.nonsymmetric_batches:
+    for batch, _ in _own_cone(question).nonsymmetric_batches:
         own, bits = bits[: batch.dim], bits[batch.dim :]
         tilt = own[batch.positions[2]] - own[batch.positions[1]]
         tilts.append(np.where(np.abs(tilt) >= _WORTHWHILE_BITS, tilt, 0))
@@ -37,7 +37,7 @@ class Levelling(Substitution):
 
     def __init__(self, parent: Question, tilts: list[Array]) -> None:
         self.parent, problem = parent, parent.problem
-        forth, back = (_tilting(parent.own_cone, tilts, sign) for sign in (1, -1))
+        forth, back = (_tilting(_own_cone(parent), tilts, sign) for sign in (1, -1))
         self._map, self._inverse = (back.T, forth.T) if parent.is_lmi else (forth, back)
         rows, cost = problem.rows @ self._map, problem.cost @ self._map
         child = from_rows(parent.cone, rows, problem.b, cost, problem.form)
@@ -73,3 +73,7 @@ def _tilting(cone: Cone, tilts: list[Array], sign: int) -> Sparse:
     return sp.block_diag(
         [sp.eye_array(span.start), *maps, sp.eye_array(cone.dim - span.stop)], "csr"
     )
+
+
+def _own_cone(question: Question) -> Cone:
+    return question.cone.dual if question.is_lmi else question.cone

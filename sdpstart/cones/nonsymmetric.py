@@ -107,7 +107,8 @@ class Nonsymmetric(ABC):
         change of it makes up for a large error. No tolerance may be spent there.
         """
         with np.errstate(all="ignore"):
-            return float(self._shortfalls(*self.standard(x), doubt * np.abs(self.weight)).max())
+            t, u, v = self.standard(x)
+            return float(self._shortfalls(t, u, v, doubt * np.abs(self.weight)).max())
 
     @abstractmethod
     def _shortfalls(self, t: Array, u: Array, v: Array, doubt: Array) -> Array: ...

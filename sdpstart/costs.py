@@ -10,11 +10,14 @@ __all__ = [
     "FLOP",
     "MAX_DENSE",
     "MAX_SPARSE_SECONDS",
+    "TINY_PRODUCT",
     "TOUCH",
     "cholesky_seconds",
     "eigen_seconds",
     "product_seconds",
 ]
+
+TINY_PRODUCT = 150 * TOUCH  # the overhead of each matrix in a stacked product
 
 
 def product_seconds(cone: Cone) -> float:

@@ -13,11 +13,8 @@ from scipy.linalg import eigh, get_lapack_funcs
 
 from sdpstart.arrays import Array
 from sdpstart.cones.base import Spectral
-
-
-def adjoint(stack: Array) -> Array:
-    flipped = stack.swapaxes(-1, -2)
-    return flipped.conj() if stack.dtype.kind == "c" else flipped
+from sdpstart.cones.extremes import is_sifted, lowest
+from sdpstart.cones.stacks import adjoint, algebra_for
 
 
 class Semidefinite:
@@ -26,6 +23,7 @@ class Semidefinite:
         self.dtype: type = complex if hermitian else float
         self.width = 2 if hermitian else 1
         self.dim = count * size * size * self.width
+        self.algebra = algebra_for(count, size, not hermitian)
 
     def stack(self, x: Array) -> Array:
         entries = np.ascontiguousarray(x).view(complex) if self.width == 2 else x
@@ -51,13 +49,13 @@ class Semidefinite:
         return np.linalg.eigvalsh(self.stack(x))
 
     def apply(self, function: Spectral, x: Array) -> Array:
-        values, vectors = np.linalg.eigh(self.stack(x))
-        mapped = function(values)
+        values, vectors = self.algebra.eigh(self.stack(x))
+        mapped, product = function(values), self.algebra.product
         if mapped.min() >= 0:
             # A product with its own transpose takes BLAS half the work.
             vectors *= np.sqrt(mapped)[:, None, :]
-            return self.flatten(vectors @ adjoint(vectors))
-        return self.flatten((vectors * mapped[:, None, :]) @ adjoint(vectors))
+            return self.flatten(product(vectors, adjoint(vectors)))
+        return self.flatten(product(vectors * mapped[:, None, :], adjoint(vectors)))
 
     def exceeds(self, x: Array, floor: Array | float) -> bool:
         shifted = self.stack(x).copy()
@@ -82,7 +80,7 @@ class Semidefinite:
         return float(np.linalg.eigvalsh(inverse @ self.stack(x) @ adjoint(inverse)).min())
 
     def multiply(self, x: Array, z: Array) -> Array:
-        product = self.stack(x) @ self.stack(z)
+        product = self.algebra.product(self.stack(x), self.stack(z))
         return self.flatten((product + adjoint(product)) * 0.5)
 
     def sandwich(self, f: Array, z: Array) -> Array:
@@ -96,39 +94,46 @@ class SemidefiniteMetric:
     """R is the congruence X -> F X F*, chosen so that the centre is diagonal."""
 
     def __init__(self, batch: Semidefinite, x: Array, s: Array, earlier: Array | None) -> None:
-        self.batch = batch
-        root = np.linalg.cholesky(batch.stack(x))
-        squares, vectors = np.linalg.eigh(adjoint(root) @ batch.stack(s) @ root)
+        self.batch, algebra = batch, batch.algebra
+        product = self._product = algebra.product
+        root = algebra.cholesky(batch.stack(x))
+        squares, vectors = algebra.eigh(product(product(adjoint(root), batch.stack(s)), root))
         if not squares.min() > 0:
             raise np.linalg.LinAlgError("the pair is not interior")
         self.values = np.sqrt(squares)
         inverse_root = squares[:, None, :] ** -0.25
-        factor = root @ (vectors * inverse_root)
-        self.factor = factor if earlier is None else earlier @ factor
+        factor = product(root, vectors * inverse_root)
+        self.factor: Array = factor if earlier is None else product(earlier, factor)
+        self._adjoint = adjoint(self.factor)
         self._relative = inverse_root * inverse_root.swapaxes(1, 2)
         self.centre = np.zeros(batch.dim)
         step = (batch.size + 1) * batch.width
         self.centre.reshape(batch.count, -1)[:, ::step] = self.values
 
     def primal(self, scaled: Array) -> Array:
-        return self.batch.flatten(self.factor @ self.batch.stack(scaled) @ adjoint(self.factor))
+        return self._between(self.factor, scaled, self._adjoint)
 
     def scaled_dual(self, s: Array) -> Array:
-        return self.batch.flatten(adjoint(self.factor) @ self.batch.stack(s) @ self.factor)
+        return self._between(self._adjoint, s, self.factor)
 
     @cached_property
-    def _square(self) -> Array:
-        return self.factor @ adjoint(self.factor)
+    def square(self) -> Array:
+        """W = F F*, so that R R* is the congruence by W."""
+        return self._product(self.factor, self._adjoint)
 
     def squared(self, s: Array) -> Array:
-        return self.batch.flatten(self._square @ self.batch.stack(s) @ self._square)
+        return self._between(self.square, s, self.square)
 
     def extremes(self, direction: Array) -> tuple[float, float]:
-        values = np.linalg.eigvalsh(self.batch.stack(direction) * self._relative)
+        batch = self.batch
+        relative = batch.stack(direction) * self._relative
+        if is_sifted(batch.count, batch.size):
+            return lowest(relative, batch.algebra), -lowest(-relative, batch.algebra)
+        values = batch.algebra.eigvalsh(relative)
         return values.min(), values.max()
 
     def lowest(self, direction: Array) -> float:
-        return self.extremes(direction)[0]
+        return lowest(self.batch.stack(direction) * self._relative, self.batch.algebra)
 
     def divide(self, x: Array) -> Array:
         half = self.values * 0.5
@@ -136,3 +141,6 @@ class SemidefiniteMetric:
 
     def moved(self, x: Array, s: Array) -> SemidefiniteMetric:
         return SemidefiniteMetric(self.batch, x, s, self.factor)
+
+    def _between(self, left: Array, x: Array, right: Array) -> Array:
+        return self.batch.flatten(self._product(self._product(left, self.batch.stack(x)), right))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -35,12 +37,22 @@ class Packing:
         self.weight = np.where(self.mirror > self.index, 2**0.5, 1.0)
         self.identity = np.zeros(len(self.index))
         self.identity[np.searchsorted(self.index, cone.diagonal)] = 1
+        self._is_filled = 3 * len(self.support) > cone.dim
 
     def pack(self, x: Array) -> Array:
         return x[self.index] * self.weight
 
     def unpack(self, packed: Array) -> Array:
+        if self._is_filled:
+            source, factor = self._gather
+            return packed.take(source, axis=-1) * factor
         return self.put(packed, np.zeros((*packed.shape[:-1], self.cone.dim)))
+
+    @cached_property
+    def _gather(self) -> tuple[Array, Array]:
+        source, factor = np.zeros(self.cone.dim, int), np.zeros(self.cone.dim)
+        source[self.mirror] = source[self.index] = np.arange(len(self.index))
+        return source, self.put(np.ones(len(self.index)), factor)
 
     def put(self, packed: Array, x: Array) -> Array:
         """Overwrite the packed positions of x."""

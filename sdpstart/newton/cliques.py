@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdpstart.arrays import Array
-from sdpstart.costs import CALL, FLOP, TOUCH
+from sdpstart.costs import CALL, FLOP, TINY_PRODUCT, TOUCH
 from sdpstart.newton.touches import Rescale, Touches
 
 
@@ -20,7 +20,8 @@ class Cliques:
         depth = int(touches.depth[blocks].max())
         self.size = len(blocks) * depth * depth
         per_value = FLOP * touches.width + 4 * TOUCH
-        self.seconds = 10 * CALL + len(blocks) * depth * row_seconds + self.size * per_value
+        per_block = 3 * TINY_PRODUCT + depth * row_seconds
+        self.seconds = 10 * CALL + len(blocks) * per_block + self.size * per_value
 
     @cached_property
     def _padded(self) -> tuple[Array, Array]:

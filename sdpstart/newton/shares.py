@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, Protocol
 
@@ -12,10 +12,11 @@ import numpy as np
 from sdpstart.arrays import Array
 from sdpstart.cones.second_order import SecondOrder
 from sdpstart.cones.semidefinite import Semidefinite
-from sdpstart.costs import CALL, FLOP, TOUCH
+from sdpstart.costs import CALL, FLOP, TINY_PRODUCT, TOUCH
 from sdpstart.newton.broad import Broad, broad_constraints
 from sdpstart.newton.cliques import Cliques
 from sdpstart.newton.columns import BlockColumns, Spikes
+from sdpstart.newton.pairs import MatrixPairs, VectorPairs
 from sdpstart.newton.terms import Entries, RankTwoTerms
 from sdpstart.newton.touches import (
     BatchEntries,
@@ -27,6 +28,7 @@ from sdpstart.newton.touches import (
 )
 
 _LONG = 8  # a longer second-order cone is handled as a diagonal and two spikes
+_FEW_ENTRIES = 14  # their pairs cost as much as the matrix products of one block
 _BUCKET_RATIO = 1.4  # blocks whose depths differ by less are padded to one
 
 
@@ -52,17 +54,24 @@ def shares_of(entries: BatchEntries, m: int, deepest: Callable[[int], float]) ->
     if isinstance(batch, Semidefinite):
         return _of_matrices(batch, entries, m, deepest)
     shares: list[Share] = []
-    roots: Callable[[Any], Array] = partial(roots_of, batch)
+    roots: Callable[[Any], Array] = lru_cache(1)(partial(roots_of, batch))
     width = batch.dim // batch.count
     if isinstance(batch, SecondOrder) and width > _LONG:
         shares.append(Spikes(m, width, constraint, position, value))
-        roots, width = lambda metric: np.repeat(metric.stretch, batch.size)[:, None, None], 1
+        roots, width = lambda metric: batch.spread(metric.stretch)[:, None, None], 1
     is_broad = broad_constraints(m, batch.dim, constraint)
     if is_broad.any():
         shares.append(Broad(is_broad, batch.dim, width, roots, constraint, position, value))
         narrow = ~is_broad[constraint]
         constraint, position, value = constraint[narrow], position[narrow], value[narrow]
-    touches = Touches(m, width, constraint, position, value)
+    # A block with few entries is cheapest pair by pair, whatever the constraints they belong to.
+    few = deepest(1) if width == 1 else min(_FEW_ENTRIES, deepest(width))
+    is_few = (np.bincount(position // width) <= few)[position // width]
+    if is_few.any():
+        shares.append(VectorPairs(roots, m, width, constraint[is_few], position[is_few], value[is_few]))
+    if is_few.all():
+        return shares
+    touches = Touches(m, width, constraint[~is_few], position[~is_few], value[~is_few])
     return shares + _of_blocks(touches, m, deepest, by_roots(roots), TOUCH * width)
 
 
@@ -78,12 +87,12 @@ def _of_blocks(
     for kind, chosen in ((Cliques, ~is_deep), (BlockColumns, is_deep)):
         if not chosen.any():
             continue
-        whole = kind(touches, blocks[chosen], m, rescale, row_seconds)
-        buckets = [
+        whole: Share = kind(touches, blocks[chosen], m, rescale, row_seconds)
+        buckets: list[Share] = [
             kind(touches, blocks[chosen & (level == each)], m, rescale, row_seconds)
             for each in np.flatnonzero(np.bincount(level[chosen]))
         ]
-        shares += buckets if sum(each.seconds for each in buckets) < whole.seconds else [whole]
+        shares += min(buckets, [whole], key=_seconds)
     return shares
 
 
@@ -91,14 +100,18 @@ def _of_matrices(
     batch: Semidefinite, entries: BatchEntries, m: int, deepest: Callable[[int], float]
 ) -> list[Share]:
     _, _, constraint, position, value = entries
-    row, column, mirror, sign = batch.locate(position)
     n, width = batch.size, batch.dim // batch.count
+    options: list[list[Share]] = []
+    if batch.width == 1 and np.bincount(position // width).max() <= 3 * deepest(width):
+        options.append([MatrixPairs(m, n, constraint, position, value)])
+        if _seconds(options[0]) < 15 * CALL + 3 * TINY_PRODUCT * batch.count:
+            return options[0]
+    row, column, mirror, sign = batch.locate(position)
     both = np.tile(constraint, 2), np.r_[mirror, position], np.r_[sign * value, value]
     row_seconds = batch.width**2 * (4 * FLOP * n**3 + 5 * TOUCH * n * n)
-    whole = _of_blocks(Touches(m, width, *both), m, deepest, by_congruence(batch), row_seconds)
-    seconds = sum(share.seconds for share in whole)
-    if seconds < 40 * CALL * batch.count:
-        return whole
+    options.append(_of_blocks(Touches(m, width, *both), m, deepest, by_congruence(batch), row_seconds))
+    if min(map(_seconds, options)) < 40 * CALL * batch.count:
+        return min(options, key=_seconds)
     value = np.where(sign < 0, 1j * value, value) if batch.width == 2 else value
     order = np.argsort(row // n, kind="stable")
     cuts = np.searchsorted(row[order] // n, np.arange(batch.count + 1))
@@ -107,4 +120,8 @@ def _of_matrices(
         for k, (low, high) in enumerate(pairwise(cuts))
         if high > low
     ]
-    return by_terms if sum(share.seconds for share in by_terms) < seconds else whole
+    return min([*options, by_terms], key=_seconds)
+
+
+def _seconds(shares: list[Share]) -> float:
+    return sum(share.seconds for share in shares)

@@ -150,12 +150,14 @@ class _Layout:
             keys.append(key.ravel()[own])
             used.append(own + count)
             count += key.size
-        merged, self._target = np.unique(np.concatenate(keys), return_inverse=True)
-        self.diagonal, self._target = self._target[:order], self._target[order:]
-        self._used = np.concatenate(used)
+        merged, places = np.unique(np.concatenate(keys), return_inverse=True)
+        self.diagonal = places[:order].copy()
+        # The values that do not count go to one spare place at the end.
+        self._target = np.full(count, len(merged))
+        self._target[np.concatenate(used)] = places[order:]
         starts = np.searchsorted(merged, np.arange(order + 1) * order)
         shape = order, order
         self.upper = sp.csc_matrix((np.zeros(len(merged)), merged % order, starts), shape=shape)
 
     def summed(self, values: Array) -> Array:
-        return np.bincount(self._target, values[self._used], self.upper.nnz)
+        return np.bincount(self._target, values, self.upper.nnz + 1)[:-1]

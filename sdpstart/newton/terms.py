@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense
-from sdpstart.cones.semidefinite import adjoint
+from sdpstart.cones.stacks import adjoint
 from sdpstart.costs import CALL, FLOP, TOUCH
 
 _CHUNK = 60_000  # numbers per temporary, so that a few of them stay in the cache
@@ -127,8 +127,7 @@ class RankTwoTerms:
         return local
 
     def _add(self, chunks: list[_Chunk], metric: Any, gram: Array) -> None:
-        factor = metric.factor[self.block]
-        w = factor @ adjoint(factor)
+        w = metric.square[self.block]
         for chunk in chunks:
             w_p = np.ascontiguousarray(adjoint(_times(chunk.own_p, w)))
             w_h = np.ascontiguousarray(adjoint(chunk.own_h @ w))

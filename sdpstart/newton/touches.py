@@ -9,7 +9,8 @@ import numpy as np
 
 from sdpstart.arrays import Array
 from sdpstart.cones.base import Batch
-from sdpstart.cones.semidefinite import Semidefinite, adjoint
+from sdpstart.cones.semidefinite import Semidefinite
+from sdpstart.cones.stacks import adjoint
 
 # rescale(metric, blocks, stack) applies R* to each stack[b, i], a row's part in block blocks[b].
 Rescale = Callable[[Any, Array, Array], Array]

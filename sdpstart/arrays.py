@@ -14,20 +14,6 @@ Matrix: TypeAlias = Any  # an Array or a Sparse, whichever is faster for the dat
 
 EPS = float(np.finfo(float).eps)
 
-# Rough seconds per unit of work on one core.
-FLOP = 1.5e-11  # in a matrix product
-TOUCH = 1e-9  # one number read or written by NumPy or a sparse product
-CALL = 4e-6  # the overhead of a small NumPy or SciPy call
-
-MAX_DENSE = 3e7  # the most numbers that a dense copy of the constraints may hold
-MAX_GRAM_ORDER = 16_000  # of a dense Gram matrix: 2 GB
-MAX_SPARSE_SECONDS = 60.0  # the factors of a dearer sparse matrix would need about as much
-
-
-def cholesky_seconds(order: int) -> float:
-    """To clear, factor and solve with a dense matrix."""
-    return FLOP * order**3 / 3 + 3 * TOUCH * order**2 if order <= MAX_GRAM_ORDER else float("inf")
-
 
 def norm(x: Array) -> float:
     """The Euclidean length of a real vector, without the overhead of `numpy.linalg.norm`."""

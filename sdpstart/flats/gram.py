@@ -8,7 +8,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
-from sdpstart.arrays import CALL, FLOP, TOUCH, Array, Matrix, Sparse, cholesky_seconds, norm
+from sdpstart.arrays import Array, Matrix, Sparse, norm
+from sdpstart.costs import CALL, FLOP, TOUCH, cholesky_seconds
 from sdpstart.flats.bordered import BorderedGram
 from sdpstart.flats.ldl import Solve
 

@@ -10,7 +10,8 @@ import qdldl
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from sdpstart.arrays import TOUCH, Array, Sparse, norm
+from sdpstart.arrays import Array, Sparse, norm
+from sdpstart.costs import TOUCH
 
 Solve = Callable[[Array], Array]
 

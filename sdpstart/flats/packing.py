@@ -61,6 +61,13 @@ class Packing:
         x[..., self.index] = values
         return x
 
+    def on_support(self, packed: Array) -> Array:
+        """`unpack(packed)[support]`, without the whole array."""
+        entries, values = np.empty(len(self.support)), packed / self.weight
+        entries[np.searchsorted(self.support, self.mirror)] = values * self.sign
+        entries[self._is_upper] = values
+        return entries
+
     def rank_of(self, positions: Array) -> Array:
         """Where the given positions stand in `support`."""
         if not self._tabulate:

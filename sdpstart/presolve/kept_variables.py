@@ -18,7 +18,7 @@ from sdpstart.flats.ldl import counts_seconds
 from sdpstart.flats.tied import TiedBasis
 from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import Finding, Substitution
-from sdpstart.problem import OTHER, Form, cost_vector, from_rows
+from sdpstart.problem import Form, cost_vector, from_rows
 from sdpstart.result import Status
 
 _SMALL_FILL = 50_000  # entries; an elimination that can make no more costs a few milliseconds
@@ -68,11 +68,12 @@ class Retention(Substitution):
         terms = np.abs(cost[free:]) + abs(self._rest).T @ np.abs(self.offset)
         c[np.abs(c) <= 2 * max(parent.noise, 8 * EPS) * terms] = 0
         blocks = [block for block in parent.cone.blocks if block.kind != "free"]
-        cone = Cone([("free", len(kept))] * bool(len(kept)) + blocks)
+        cone = Cone(blocks + [("free", len(kept))] * bool(len(kept)))
         rows = sp.hstack([problem.rows[:, kept], self._rest], format="csr")
         child = from_rows(cone, rows, problem.b, np.r_[np.zeros(len(kept)), c], problem.form)
         sizes = np.maximum(parent.sizes, row_norms(rows)) if parent.noise else None
         self.child = Question(child, parent.form, sizes, parent.noise)
+        self.child.keeps_units = parent.keeps_units
 
     def refutation(self, form: Form) -> Finding | None:
         """If no y solves the equations, an X that is zero but for its free part proves it."""
@@ -113,10 +114,6 @@ class TiedQuestion(Question):
     @cached_property
     def basis(self) -> RowBasis:
         return TiedBasis(self.matrix, self.cone.free)
-
-    @cached_property
-    def _twin(self) -> Question:
-        return TiedQuestion(self.problem, OTHER[self.form], self._given_sizes, self.noise)
 
     def certificate_near(self, z: Array) -> Array:
         certificate = super().certificate_near(z)

@@ -32,6 +32,7 @@ class Redundancy(Substitution):
         sizes = parent.sizes[kept] if parent.noise else None
         kind = TiedQuestion if problem.cone.free else Question
         self.child = kind(child, parent.form, sizes, parent.noise, parent.to_user)
+        self.child.keeps_units = parent.keeps_units
 
     def refutation(self, form: Form) -> Finding | None:
         """b must satisfy each relation between the rows."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,13 @@ from sdpstart.cones import Block, Cone
 from sdpstart.presolve.face import Face
 from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import without_dust
-from sdpstart.presolve.subspaces import Subspaces, coordinate_subspaces, matrix_subspaces
+from sdpstart.presolve.subspaces import Subspaces, coordinate_subspaces, identity_of, matrix_subspaces
 from sdpstart.problem import from_rows
+
+_DUST = 1e-10  # relative; an exposing matrix is not trusted below this
+_ON_BOUNDARY = 1e-6  # relative; a second-order block with a smaller eigenvalue exposes a ray
+
+_Triple = tuple[Array, ...]  # the values, rows and columns of a sparse matrix
 
 
 class Exposure(NamedTuple):
@@ -32,6 +38,7 @@ class Piece(NamedTuple):
     block: Block
     left: Sparse
     right: Sparse | None = None
+    is_whole: bool = False
 
 
 class Restriction(Face):
@@ -43,13 +50,7 @@ class Restriction(Face):
 
     def __init__(self, parent: Question, exposure: Exposure) -> None:
         self.parent, self.exposure = parent, exposure
-        floor = 1e-10 * np.abs(exposure.matrix).max()
-        self.pieces = [
-            piece
-            for k, z in enumerate(parent.cone.split(exposure.matrix))
-            for piece in _pieces(k, parent.cone.blocks[k], z, floor, parent.is_lmi)
-            if piece.block.size
-        ]
+        self.pieces = list(_all_pieces(parent.cone, exposure.matrix, parent.is_lmi))
         cone = Cone(piece.block for piece in self.pieces)
         self._maps = column_maps(parent.cone, cone, self.pieces)
         self.child = restricted(parent, cone, self._maps, exposure.noise)
@@ -82,13 +83,29 @@ def restricted(parent: Question, cone: Cone, maps: tuple[Sparse, Sparse], noise:
     return Question(child, parent.form, sizes, max(parent.noise, noise, 8 * EPS))
 
 
+def _all_pieces(cone: Cone, z: Array, is_lmi: bool) -> Iterator[Piece]:
+    floor = _DUST * np.abs(z[cone.free :]).max()
+    starts = np.array(cone.offsets)
+    stored = np.argsort(starts)
+    is_touched = np.empty(len(starts), bool)
+    is_touched[stored] = np.maximum.reduceat(np.abs(z), starts[stored]) > floor
+    is_touched &= starts >= cone.free
+    is_touched &= (starts < cone.nonsymmetric.start) | (starts >= cone.nonsymmetric.stop)
+    for k, (block, touched) in enumerate(zip(cone.blocks, is_touched.tolist(), strict=True)):
+        if touched:
+            part = Cone([block]).split(z[starts[k] : starts[k] + block.dim])[0]
+            yield from (each for each in _pieces(k, block, part, floor, is_lmi) if each.block.size)
+        else:
+            yield Piece(k, block, identity_of(block.size), is_whole=True)
+
+
 def _pieces(k: int, block: Block, z: Array, floor: float, is_lmi: bool) -> list[Piece]:
     kind = block.kind
     if block.is_matrix:
         spaces = matrix_subspaces(z, floor)
     elif kind == "nonneg" or block.size == 1:
         spaces = coordinate_subspaces(z > floor)
-    elif z[0] > floor and z[0] - norm(z[1:]) < 1e-6 * z[0]:
+    elif z[0] > floor and z[0] - norm(z[1:]) < _ON_BOUNDARY * z[0]:
         return _ray_pieces(k, z, is_lmi)
     else:
         spaces = coordinate_subspaces(np.full(block.size, z[0] > floor))
@@ -99,7 +116,7 @@ def _pieces(k: int, block: Block, z: Array, floor: float, is_lmi: bool) -> list[
 
 
 def _lmi_pieces(k: int, block: Block, spaces: Subspaces) -> list[Piece]:
-    identity = sp.eye_array(block.size, format="csc")
+    identity = identity_of(block.size)
     kept, rank = identity[:, spaces.others], spaces.exposed.shape[1]
     smaller = Block(block.kind, kept.shape[1])
     if not block.is_matrix:
@@ -114,7 +131,7 @@ def _ray_pieces(k: int, z: Array, is_lmi: bool) -> list[Piece]:
     ray[np.abs(ray) < 1e-14] = 0
     if not is_lmi:
         return [Piece(k, Block("nonneg", 1), sp.csc_array(ray[:, None]))]
-    identity = sp.eye_array(len(z), format="csc")
+    identity = identity_of(len(z))
     equations = identity[:, 1:] - identity[:, :1] @ sp.csr_array(ray[None, 1:])
     head = Piece(k, Block("nonneg", 1), identity[:, :1])
     return [head, Piece(k, Block("free", len(z) - 1), equations)]
@@ -122,31 +139,53 @@ def _ray_pieces(k: int, z: Array, is_lmi: bool) -> list[Piece]:
 
 def column_maps(parent: Cone, child: Cone, pieces: list[Piece]) -> tuple[Sparse, Sparse]:
     """M as the product of two sparse factors, one for each side of the congruence."""
-    outer, inner, middle = [], [], 0
-    for piece, start in zip(pieces, child.offsets, strict=True):
-        if piece.right is None:
-            first, second = piece.left, sp.eye_array(piece.left.shape[1])
-        else:
-            first = sp.kron(piece.left, sp.eye_array(piece.right.shape[0]), "coo")
-            second = sp.kron(sp.eye_array(piece.left.shape[1]), piece.right.conj(), "coo")
-            if parent.blocks[piece.parent].kind == "hermitian":
-                first, second = _on_pairs(first), _on_pairs(second)
-        outer.append((first, parent.offsets[piece.parent], middle))
-        inner.append((second, middle, start))
-        middle += first.shape[1]
+    is_whole = np.array([piece.is_whole for piece in pieces], bool)
+    starts = np.array(child.offsets, np.int64)
+    stored = np.argsort(starts)
+    dims = np.diff(np.r_[starts[stored], child.dim])
+    shifts = np.array(parent.offsets, np.int64)[[piece.parent for piece in pieces]] - starts
+    # Whole blocks pass through the first `child.dim` coordinates between the factors.
+    same = np.flatnonzero(np.repeat(is_whole[stored], dims))
+    ones, middle = np.ones(len(same)), child.dim
+    outer = [(ones, same + np.repeat(shifts[stored], dims)[same], same)]
+    inner = [(ones, same, same)]
+    for k in np.flatnonzero(~is_whole):
+        (first, second), width = _factors(pieces[k], parent.blocks[pieces[k].parent])
+        outer.append((first[0], first[1] + starts[k] + shifts[k], first[2] + middle))
+        inner.append((second[0], second[1] + middle, second[2] + starts[k]))
+        middle += width
     return _placed(outer, (parent.dim, middle)), _placed(inner, (middle, child.dim))
 
 
-def _on_pairs(matrix: Sparse) -> Sparse:
+def _factors(piece: Piece, parent: Block) -> tuple[tuple[_Triple, _Triple], int]:
+    """left x I and I x conj(right), and the number of coordinates between them."""
+    value, row, column = _triple(piece.left)
+    kept = np.arange(piece.left.shape[1])
+    if piece.right is None:
+        return ((value, row, column), (np.ones(len(kept)), kept, kept)), len(kept)
+    (n, narrow), line = piece.right.shape, np.arange(piece.right.shape[0])
+    first = value[:, None], row[:, None] * n + line, column[:, None] * n + line
+    value, row, column = _triple(piece.right)
+    second = value.conj(), kept[:, None] * n + row, kept[:, None] * narrow + column
+    flat = [tuple(a.ravel() for a in np.broadcast_arrays(*each)) for each in (first, second)]
+    if parent.kind == "hermitian":
+        return (_on_pairs(*flat[0]), _on_pairs(*flat[1])), 2 * len(kept) * n
+    return (flat[0], flat[1]), len(kept) * n
+
+
+def _triple(matrix: Sparse) -> _Triple:
+    columns = matrix.tocsc()
+    column = np.repeat(np.arange(columns.shape[1]), np.diff(columns.indptr))
+    return columns.data, columns.indices.astype(np.int64), column
+
+
+def _on_pairs(value: Array, row: Array, column: Array) -> _Triple:
     """A complex matrix acting on interleaved real and imaginary parts."""
-    turn = np.array([[0.0, -1.0], [1.0, 0.0]])
-    return sp.kron(matrix.real, np.eye(2), "csr") + sp.kron(matrix.imag, turn, "csr")
+    values = np.r_[value.real, value.real, value.imag, -value.imag]
+    row, column = 2 * row, 2 * column
+    return values, np.r_[row, row + 1, row + 1, row], np.r_[column, column + 1, column, column + 1]
 
 
-def _placed(parts: list[tuple[Sparse, int, int]], shape: tuple[int, int]) -> Sparse:
-    triples = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
-    for matrix, top, left in parts:
-        entries = matrix.tocoo()
-        triples.append((entries.data, entries.row + np.int64(top), entries.col + np.int64(left)))
+def _placed(triples: list[_Triple], shape: tuple[int, int]) -> Sparse:
     value, row, column = (np.concatenate(part) for part in zip(*triples, strict=True))
     return sp.csr_array((value, (row, column)), shape=shape)

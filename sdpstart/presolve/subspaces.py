@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ def matrix_subspaces(z: Array, floor: float) -> Subspaces:
     head = np.tril(factor[:rank, :rank])
     tail = factor[rank:, :rank] @ np.linalg.inv(head)
     tail[np.abs(tail) < _DUST] = 0
-    identity = sp.eye_array(n, format="csc")
+    identity = identity_of(n)
     others = np.setdiff1d(np.arange(n), pivots)
     spread = identity[:, followers] @ sp.csr_array(tail)
     exposed = sp.csc_array(identity[:, pivots] + spread)
@@ -50,9 +51,18 @@ def matrix_subspaces(z: Array, floor: float) -> Subspaces:
 
 
 def coordinate_subspaces(is_exposed: Array) -> Subspaces:
-    identity = sp.eye_array(len(is_exposed), format="csc")
-    others = np.flatnonzero(~is_exposed)
-    return Subspaces(identity[:, np.flatnonzero(is_exposed)], identity[:, others], others)
+    n, others = len(is_exposed), np.flatnonzero(~is_exposed)
+    return Subspaces(_unit_columns(n, np.flatnonzero(is_exposed)), _unit_columns(n, others), others)
+
+
+@lru_cache(64)
+def identity_of(n: int) -> Sparse:
+    """Shared, so it must not be changed."""
+    return _unit_columns(n, np.arange(n))
+
+
+def _unit_columns(n: int, rows: Array) -> Sparse:
+    return sp.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1)), shape=(n, len(rows)))
 
 
 def _neighbour_differences(exposed: Sparse) -> Sparse:
@@ -69,5 +79,5 @@ def _neighbour_differences(exposed: Sparse) -> Sparse:
     values = np.r_[-value[first + 1] / value[first], np.ones(len(first))]
     positions = np.r_[row[first], row[first + 1]], np.r_[pair, pair]
     differences = sp.csc_array((values, positions), shape=(n, len(first)))
-    untouched = sp.eye_array(n, format="csc")[:, np.setdiff1d(np.arange(n), row)]
+    untouched = identity_of(n)[:, np.setdiff1d(np.arange(n), row)]
     return sp.hstack([untouched, differences], format="csc")

@@ -48,6 +48,7 @@ def _by_lanczos(matrix: Array) -> float:
         vector = matrix @ basis[k]
         overlaps = basis[: k + 1].conj() @ vector
         vector -= overlaps @ basis[: k + 1]
+        vector -= basis[: k + 1].conj() @ vector @ basis[: k + 1]  # what the first pass left
         length = float(np.vdot(vector, vector).real) ** 0.5
         diagonal[k], beside[k] = overlaps[k].real, length
         if not length > EPS**0.25 * abs(diagonal[k]):  # the space is all but invariant

@@ -7,11 +7,16 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_rows, stacked_sparse
-from sdpstart.flats.gram import cheapest_factors, dense_gram, factor_gram
+from sdpstart.flats.gram import MAX_INVERSE_NORM, cheapest_factors, dense_gram, factor_gram
 from sdpstart.flats.ldl import Solve
 
 RANK_TOL = 1e-13  # the paper's threshold on the diagonal of R
-_DENSE_QR_FLOPS = 2e8
+_CLEARANCES = (1e-3, 3e-2, 0.5, np.inf)  # from the span of the others; tried until rows factor
+_CLEAR_OF_NOISE = 1e5  # a row this many tolerances long is more than its own error
+_DENSE_QR_FLOPS = 2e8  # up to here a pivoted QR is as fast as anything
+_LAST_QR_FLOPS = 1e11  # beyond this, a QR of all rows is no last resort
+# A chain of n equations has an inverse of norm n^2 with no row near the span of the others.
+_LONG_INVERSE_NORM = 1e13
 _PIVOT_SHIFT = 1e-13  # keeps the pivot of a dependent row from vanishing
 _CHUNK = 4_000_000  # numbers held at once while doubtful rows are tested
 
@@ -38,7 +43,7 @@ class RowBasis:
         self.clear = m  # how many of `rows` are clearly independent; the others come last
         self._mix: Sparse | None = None
         weights = np.ones(m) if sizes is None else self.lengths / np.where(alive, sizes, 1.0)
-        is_clear = alive.all() and weights.min(initial=1) > 1e5 * tol
+        is_clear = alive.all() and weights.min(initial=1) > _CLEAR_OF_NOISE * tol
         solve = factor_gram(self.rows) if is_clear else None
         if solve is None:
             solve = self._sift(alive, tol, weights)
@@ -83,9 +88,11 @@ class RowBasis:
         unit, m = self.rows, len(alive)
         living = np.flatnonzero(alive)
         candidates = scale_rows(unit[living], weights[living])
-        for clearance in (1e-3, 3e-2, 0.5, np.inf):
+        is_long = m * m * unit.shape[1] > _LAST_QR_FLOPS and not isinstance(unit, np.ndarray)
+        most = _LONG_INVERSE_NORM if is_long else MAX_INVERSE_NORM
+        for clearance in _CLEARANCES:
             trusted = living[_clearly_independent(candidates, max(clearance, 10 * tol))]
-            if (solve := factor_gram(unit[trusted])) is not None:
+            if (solve := factor_gram(unit[trusted], most)) is not None:
                 break
         assert solve is not None  # no rows at all are always independent
         doubtful = np.setdiff1d(np.arange(m), trusted)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import Array, Sparse, norm, row_norms, scale_rows
-from sdpstart.flats.ldl import Ldl, Solve, ldl_seconds, refined
+from sdpstart.flats.ldl import Ldl, Solve, ldl_seconds, most_neighbours, refined
 
 LONG_COLUMN = 40  # entries; the ordering decides when to multiply out a longer one
 # Shifts let the pivots come in any order, and refinement takes them out again.
@@ -58,8 +58,12 @@ class BorderedGram:
         return solve
 
     def pivots(self, shift: float) -> Array:
-        """Each row's squared distance from the rows before it, in some order, plus `shift`."""
-        gram = sp.triu(self._columns.T @ self._columns, format="csc")
+        """Each row's squared distance from the rows before it, in some order, plus `shift`.
+
+        Nearly full columns are left out, which can only make a row seem nearer to the others.
+        """
+        columns = self._columns[np.diff(self._columns.indptr) <= most_neighbours(self.m)]
+        gram = sp.triu(columns.T @ columns, format="csc")
         return Ldl(gram + shift * sp.eye_array(self.m)).pivots()
 
     @cached_property

@@ -60,6 +60,11 @@ class Ldl:
         return np.diff(self._solver.factors()[0].indptr)
 
 
+def most_neighbours(order: int) -> float:
+    """qdldl's ordering, AMD, counts a row with more entries as full."""
+    return max(10 * order**0.5, 16)
+
+
 def ldl_seconds(upper: Any) -> float:
     """An estimate from the pattern alone, for much less than a dear factorisation would cost.
 
@@ -69,7 +74,7 @@ def ldl_seconds(upper: Any) -> float:
     n = upper.shape[0]
     pattern = sp.csr_array((np.ones(upper.nnz), upper.indices, upper.indptr), shape=(n, n))
     graph = pattern + pattern.T
-    is_thin = np.diff(graph.indptr) <= max(10 * n**0.5, 16)  # the rule of the ordering, AMD
+    is_thin = np.diff(graph.indptr) <= most_neighbours(n)
     full = n - int(is_thin.sum())
     fixed = _ENTRY * upper.nnz + _UPDATE * full**3 / 3
     if full == n:

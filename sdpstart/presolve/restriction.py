@@ -147,8 +147,8 @@ def column_maps(parent: Cone, child: Cone, pieces: list[Piece]) -> tuple[Sparse,
     # Whole blocks pass through the first `child.dim` coordinates between the factors.
     same = np.flatnonzero(np.repeat(is_whole[stored], dims))
     ones, middle = np.ones(len(same)), child.dim
-    outer = [(ones, same + np.repeat(shifts[stored], dims)[same], same)]
-    inner = [(ones, same, same)]
+    outer: list[_Triple] = [(ones, same + np.repeat(shifts[stored], dims)[same], same)]
+    inner: list[_Triple] = [(ones, same, same)]
     for k in np.flatnonzero(~is_whole):
         (first, second), width = _factors(pieces[k], parent.blocks[pieces[k].parent])
         outer.append((first[0], first[1] + starts[k] + shifts[k], first[2] + middle))

@@ -4,6 +4,7 @@ import scipy.sparse as sp
 from planted import interior_blocks, random_blocks
 
 from sdpstart.cones import Cone
+from sdpstart.cones.stacks import Crowd
 from sdpstart.flats import RowBasis
 
 SHAPE = [("psd", 3), ("soc", 4), ("nonneg", 2), ("hermitian", 3), ("psd", 3), ("soc", 2)]
@@ -59,3 +60,52 @@ def test_a_column_that_every_row_shares():
     b = np.random.default_rng(3).normal(size=m)
     last = b.sum() / (m + 1)
     np.testing.assert_allclose(RowBasis(rows).shortest(b), np.r_[b - last, last], atol=1e-12)
+
+
+def test_scattered_rows_are_projected_onto_without_a_factorisation():
+    m, rng = 20_000, np.random.default_rng(4)
+    entries = rng.normal(size=8 * m), (np.repeat(np.arange(m), 8), rng.integers(2 * m, size=8 * m))
+    rows = sp.csr_array(entries, shape=(m, 2 * m))
+    nearest = rows.T @ rng.normal(size=m)
+    np.testing.assert_allclose(RowBasis(rows).shortest(rows @ nearest), nearest, atol=1e-9)
+
+
+@pytest.mark.parametrize("has_a_full_column", [False, True])
+def test_the_one_relation_of_a_long_ring_is_found(has_a_full_column):
+    m = 100_000 if not has_a_full_column else 6000
+    rows = sp.eye_array(m) - sp.eye_array(m, k=1) - sp.eye_array(m, k=1 - m)
+    if has_a_full_column:
+        rows = sp.hstack([rows, sp.csr_array((-1.0) ** np.arange(m)[:, None])])
+    basis = RowBasis(sp.csr_array(rows))
+    relation = basis.relations.toarray()
+    assert basis.rank == m - 1
+    np.testing.assert_allclose(relation, relation[0, 0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("n", [2, 3, 4])
+def test_a_crowd_of_tiny_matrices_agrees_with_lapack(n):
+    rng, crowd = np.random.default_rng(n), Crowd()
+    stack = rng.normal(size=(5000, n, n)) * 10 ** rng.uniform(-140, 140, (5000, 1, 1))
+    stack = stack + stack.swapaxes(1, 2)
+    stack[:3] = np.zeros((n, n)), np.eye(n), np.ones((n, n))
+    sizes = np.abs(stack).max(axis=(1, 2), initial=1e-300)[:, None]
+    values, vectors = crowd.eigh(stack)
+    for found in (values, crowd.eigvalsh(stack)):
+        assert np.abs((np.sort(found) - np.linalg.eigvalsh(stack)) / sizes).max() < 1e-14
+    rebuilt = crowd.product(vectors * values[:, None], vectors.swapaxes(1, 2))
+    assert np.abs((rebuilt - stack) / sizes[..., None]).max() < 1e-14
+    definite = stack + 2 * n * sizes[..., None] * np.eye(n)
+    np.testing.assert_allclose(crowd.cholesky(definite), np.linalg.cholesky(definite), rtol=1e-8)
+    with pytest.raises(np.linalg.LinAlgError):
+        crowd.cholesky(stack)
+
+
+@pytest.mark.parametrize("shape", [[("psd", 3)] * 700, [("hermitian", 5)] * 400, [("psd", 150)]])
+@pytest.mark.parametrize("is_hidden", [False, True])
+def test_a_step_length_never_passes_the_boundary_and_loses_little(shape, is_hidden):
+    rng, cone = np.random.default_rng(6), Cone(shape)
+    direction = cone.join(random_blocks(rng, shape))
+    if is_hidden:  # the least eigenvalue is barely apart from the others
+        direction = cone.apply(lambda values: np.exp(3 * values) / 1e6 - 1, direction / 4)
+    part, least = cone.metric(cone.identity(), cone.identity()).parts[0][0], cone.margin(direction)
+    assert least * 1.021 <= part.lowest(direction) <= least + 1e-12 * np.abs(direction).max()

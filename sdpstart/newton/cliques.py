@@ -11,6 +11,8 @@ from sdpstart.arrays import Array
 from sdpstart.costs import CALL, FLOP, TINY_PRODUCT, TOUCH
 from sdpstart.newton.touches import Rescale, Touches
 
+_CHUNK = 40_000  # numbers per temporary, so that a few of them stay in the cache
+
 
 class Cliques:
     def __init__(
@@ -41,8 +43,13 @@ class Cliques:
         return owners[:, :, None], owners[:, None, :]
 
     def values(self, metric: Any) -> Array:
-        rows = self.rescale(metric, self.blocks, self._padded[1])
-        if rows.shape[2] == 1:
-            return rows * rows.swapaxes(1, 2)
-        # NumPy would call syrk on a view of the same array, which is slow for tiny blocks.
-        return rows @ (rows.swapaxes(1, 2).copy() if rows[0].size < 2000 else rows.swapaxes(1, 2))
+        stack = self._padded[1]
+        count, depth, width = stack.shape
+        products, step = np.empty((count, depth, depth)), max(_CHUNK // (depth * width), 1)
+        for start in range(0, count, step):
+            part = slice(start, start + step)
+            rows = self.rescale(metric, self.blocks[part], stack[part])
+            # On a view of the same array NumPy calls syrk, which is slow for tiny blocks.
+            columns = rows.swapaxes(1, 2).copy() if depth * width < 2000 else rows.swapaxes(1, 2)
+            (np.multiply if width == 1 else np.matmul)(rows, columns, out=products[part])
+        return products

@@ -20,11 +20,15 @@ class Pairs(ABC):
 
     pair_seconds: float
 
-    def __init__(self, m: int, width: int, constraint: Array, position: Array, value: Array) -> None:
+    def __init__(
+        self, m: int, width: int, constraint: Array, position: Array, value: Array
+    ) -> None:
         self.m, self.width, self._entries = m, width, (constraint, position, value)
         self._counts = np.bincount(position // width)
         self.size = int(self._counts @ (self._counts + 1)) // 2
-        self.seconds = 6 * CALL + self.size * self.pair_seconds if self.size < _MOST_PAIRS else np.inf
+        self.seconds = (
+            6 * CALL + self.size * self.pair_seconds if self.size < _MOST_PAIRS else np.inf
+        )
 
     @abstractmethod
     def values(self, metric: Any) -> Array: ...

@@ -68,7 +68,9 @@ def shares_of(entries: BatchEntries, m: int, deepest: Callable[[int], float]) ->
     few = deepest(1) if width == 1 else min(_FEW_ENTRIES, deepest(width))
     is_few = (np.bincount(position // width) <= few)[position // width]
     if is_few.any():
-        shares.append(VectorPairs(roots, m, width, constraint[is_few], position[is_few], value[is_few]))
+        shares.append(
+            VectorPairs(roots, m, width, constraint[is_few], position[is_few], value[is_few])
+        )
     if is_few.all():
         return shares
     touches = Touches(m, width, constraint[~is_few], position[~is_few], value[~is_few])
@@ -109,7 +111,9 @@ def _of_matrices(
     row, column, mirror, sign = batch.locate(position)
     both = np.tile(constraint, 2), np.r_[mirror, position], np.r_[sign * value, value]
     row_seconds = batch.width**2 * (4 * FLOP * n**3 + 5 * TOUCH * n * n)
-    options.append(_of_blocks(Touches(m, width, *both), m, deepest, by_congruence(batch), row_seconds))
+    options.append(
+        _of_blocks(Touches(m, width, *both), m, deepest, by_congruence(batch), row_seconds)
+    )
     if min(map(_seconds, options)) < 40 * CALL * batch.count:
         return min(options, key=_seconds)
     value = np.where(sign < 0, 1j * value, value) if batch.width == 2 else value

@@ -73,7 +73,7 @@ def by_congruence(batch: Semidefinite) -> Rescale:
     n = batch.size
 
     def rescale(metric: Any, blocks: Array, stack: Array) -> Array:
-        factor = metric.factor if len(blocks) == batch.count else metric.factor[blocks]
+        factor = np.ascontiguousarray(metric.factor[blocks])
         tall = len(blocks), -1, n
         half = (stack.view(batch.dtype).reshape(tall) @ factor).reshape(len(blocks), -1, n, n)
         return (adjoint(half).reshape(tall) @ factor).view(float).reshape(stack.shape)

@@ -14,7 +14,12 @@ from sdpstart.cones import Block, Cone
 from sdpstart.presolve.face import Face
 from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import without_dust
-from sdpstart.presolve.subspaces import Subspaces, coordinate_subspaces, identity_of, matrix_subspaces
+from sdpstart.presolve.subspaces import (
+    Subspaces,
+    coordinate_subspaces,
+    identity_of,
+    matrix_subspaces,
+)
 from sdpstart.problem import from_rows
 
 _DUST = 1e-10  # relative; an exposing matrix is not trusted below this

@@ -42,7 +42,9 @@ def opposed_columns(problem: Problem) -> tuple[Array, Array, Array] | None:
         rows += data.shape[0]
     mantissa = np.frexp(prints)[0]
     order = np.lexsort((mantissa, np.abs(mantissa)))
-    first = np.flatnonzero((mantissa[order[:-1]] < 0) & (mantissa[order[:-1]] == -mantissa[order[1:]]))
+    first = np.flatnonzero(
+        (mantissa[order[:-1]] < 0) & (mantissa[order[:-1]] == -mantissa[order[1:]])
+    )
     if not len(first):
         return None
     p, q = np.sort([order[first], order[first + 1]], axis=0)

@@ -17,6 +17,7 @@ from sdpstart.result import Status
 RELAXATION = 1.6
 _SMALLEST_COMPACT = 40_000  # numbers; a smaller point is handled faster as an array
 _SPARSITY = 10  # a compact point must leave out all but one in so many
+_LARGEST_SHOWN = 1e6  # numbers; a callback is not worth a larger array
 _LEAST_TAU = 0.5  # keeps the projection on the flat's own side of the origin
 
 
@@ -27,10 +28,17 @@ def projected_identity(question: Question, monitor: Monitor) -> Finding:
     tau = max(float(anchor @ identity) + 1, _LEAST_TAU) / float(anchor @ anchor + 1)
     packed = flat.anchor + flat.along(identity) * (question.unit / tau)
     residual = norm(packed * (tau / question.unit) - identity) / max(degree, 1) ** 0.5
-    monitor.step("reflection", residual, lambda: question.blocks(question.packing.unpack(packed)))
+    packing = question.packing
+
+    def blocks() -> list[Array] | None:
+        return (
+            None if question.cone.dim > _LARGEST_SHOWN else question.blocks(packing.unpack(packed))
+        )
+
+    monitor.step("reflection", residual, blocks)
     if isinstance(flat, LmiFlat):
         return Finding(Status.STRICTLY_FEASIBLE, flat.coordinates(packed))
-    packing, packed = question.packing, flat.polished(packed)
+    packed = flat.polished(packed)
     if question.cone.dim > max(_SMALLEST_COMPACT, _SPARSITY * len(packing.support)):
         point = Compact(question.cone, packing.support, packing.on_support(packed))
         return Finding(Status.STRICTLY_FEASIBLE, point)

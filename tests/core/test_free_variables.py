@@ -55,7 +55,9 @@ def test_the_equality_form_fills_its_free_variables_in():
     problem = track(1.5)
     result = sdpstart.check(problem, "equality")
     assert result.status == "strictly_feasible"
-    np.testing.assert_allclose(problem.rows @ problem.cone.join(result.blocks), problem.b, atol=1e-9)
+    np.testing.assert_allclose(
+        problem.rows @ problem.cone.join(result.blocks), problem.b, atol=1e-9
+    )
 
 
 def test_the_optimum_with_kept_free_variables():

@@ -77,4 +77,13 @@ class Monitor:
             print(line, file=sys.stdout, flush=True)
         if self.callback is not None:
             iterate = None if blocks is None else blocks()
-            self.callback(Step(self.iterations, phase, float(residual), self.seconds, iterate))
+            self.callback(
+                Step(
+                    self.iterations,
+                    phase,
+                    float(residual),
+                    self.seconds,
+                    iterate,
+                    bounds=self.bounds,
+                )
+            )

@@ -74,5 +74,7 @@ class Solution:
         lines = [f"{self.status}: objective {self.objective:.8g}"]
         if self.status in ("optimal", "inaccurate"):
             lines.append(f"The optimum lies in [{self.bounds[0]:.8g}, {self.bounds[1]:.8g}].")
+        elif not self.is_exact:
+            lines = [f"{self.status} within tolerance"]
         lines += [f"{p.name}: {p.iterations} iterations, {p.seconds:.3g} s" for p in self.phases]
         return "\n  ".join(lines + self.notes)

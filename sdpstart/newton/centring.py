@@ -7,19 +7,25 @@ from collections.abc import Callable
 import numpy as np
 
 from sdpstart.arrays import Array, norm
+from sdpstart.cones import ProductMetric
 from sdpstart.newton.step import Direction, NewtonStep
 from sdpstart.newton.system import RescaledRows
 from sdpstart.presolve.question import Question
 from sdpstart.problem import cost_vector
 
 _LEAST_SIGMA = 1e-3  # a step that aims nearer the boundary leaves the central path
+_ROOM = 10.0  # a stand-in for a strict point is this much larger than the data
+# A residual may fall this much faster than the gap, and no more. Where a form has no interior, the
+# other form's point grows by that ratio.
+_LEAD = 10.0
 
 
 class Centring:
-    """A primal-dual pair on the independent rows of a problem without free variables.
+    """A primal-dual pair on the independent rows of a presolved problem.
 
-    Each step is a predictor-corrector step in the Nesterov-Todd metric. The start may be off the
-    flats; a step of length a removes that share of the residual.
+    Each step is a predictor-corrector step in the pair's metric. The start may be off the flats;
+    `shares_left` says how much of the first residuals of X and of S remains. `gap` is
+    <X, S>, and what the residuals add to the difference of the objectives.
     """
 
     def __init__(self, equality: Question) -> None:
@@ -27,68 +33,83 @@ class Centring:
         self.rows = RescaledRows(equality.packing, basis.rows, basis.solve)
         self.b, self.c = basis.right_side(equality.problem.b), cost_vector(equality.problem)
 
-    def start(self, x: Array | None, y: Array | None) -> None:
+    def start(self, x: Array | None, y: Array | None, growth: float = 1.0) -> None:
         """Start at the strict points; a large multiple of I stands in for one that is missing."""
         question, identity = self.question, self.cone.identity()
         self.steps = 0
-        self.w = np.zeros(len(self.b))
+        w = np.zeros(len(self.b))
         if y is not None:
-            self.w = question.basis.fit(question.packing.pack(question.problem.rows.T @ y))
-        if x is None:
-            x = 10 * (question.offset or 1.0) * identity
-        s = self.slack
-        # The metric's S less the slack of w, and the share of it that is still to be removed.
-        self._excess = (0.0 if self.cone.exceeds(s) else 10 * (norm(s) or 1.0)) * identity
-        self._excess_left = float(self._excess.any())
-        self.metric = self.cone.metric(x, s + self._excess)
-        self.x = x
+            w = question.basis.fit(question.packing.pack(question.problem.rows.T @ y))
+        s = self._slack(w)
+        is_inside = (y is not None or growth == 1) and self.cone.dual.exceeds(s)
+        self.shares_left = np.array([x is None, not is_inside], float)
+        x = _ROOM * growth * (question.offset or 1.0) * identity if x is None else x
+        self._excess = self.shares_left[1] * _ROOM * growth * (norm(s) or 1.0) * identity
+        self._move_to(self.cone.metric(x, s + self._excess), x, w)
+        self._first_x, self._first_product = x, float(self.metric.centre @ self.metric.centre)
 
-    @property
-    def slack(self) -> Array:
-        return self.c - self.question.packing.unpack(self.question.basis.combine(self.w))
+    def _move_to(self, metric: ProductMetric, x: Array, w: Array) -> None:
+        question, centre = self.question, metric.centre
+        self.metric, self.x, self.w, self.slack = metric, x, w, self._slack(w)
+        self.residual = self.b - question.basis.rows @ question.packing.pack(x)
+        off_flats = abs(self.residual @ w) + self.shares_left[1] * (self._excess @ x)
+        self.gap = float(centre @ centre + off_flats)
+
+    def _slack(self, w: Array) -> Array:
+        return self.c - self.question.packing.unpack(self.question.basis.combine(w))
 
     @property
     def y(self) -> Array:
         return self.question.basis.multipliers(self.w)
 
     @property
-    def residual(self) -> Array:
-        return self.b - self.question.basis.rows @ self.question.packing.pack(self.x)
-
-    @property
     def scaled_excess(self) -> Array:
-        return self.metric.scaled_dual(self._excess * self._excess_left)
+        """The metric's S less the slack of w."""
+        return self.metric.scaled_dual(self._excess * self.shares_left[1])
 
     @property
-    def gap(self) -> float:
-        """<X, S>, and what the residuals add to the difference of the objectives."""
-        centre = self.metric.centre
-        off_flats = abs(self.residual @ self.w) + self._excess_left * (self._excess @ self.x)
-        return float(centre @ centre + off_flats)
+    def has_outgrown_its_start(self) -> bool:
+        """From a start that is larger than a solution, the residuals' part of <X, S> stays below
+        the whole. From a smaller one the steps are short."""
+        s = self.slack + self.shares_left[1] * self._excess
+        parts = np.array([self._first_x @ s, self._excess @ self.x])
+        return bool(self.shares_left @ parts > 2 * (self.metric.centre @ self.metric.centre))
 
-    def step(self, time_left: Callable[[], float]) -> float:
-        """Returns the shorter of the two step lengths; raises LinAlgError on breakdown."""
-        metric, residual = self.metric, self.residual
+    def step(self, time_left: Callable[[], float]) -> None:
+        """Raises LinAlgError on breakdown."""
+        metric, residual, removed = self.metric, self.residual, np.ones(2)
         split = self.rows.factor(metric, 1e-9, time_left)
-        excess = self.scaled_excess if self._excess_left else 0.0
+        excess = self.scaled_excess if self.shares_left[1] else 0.0
 
         def splitter(change: Array, sigma: float) -> Direction:
-            dw, image = split(-excess - change, residual)
-            return Direction(change + excess + image, -excess - image, dw)
+            shed = removed[1] * excess
+            dw, image = split(-shed - change, removed[0] * residual)
+            ds = -shed - image
+            return Direction(change - ds, ds, dw)
 
         step, centre = NewtonStep(self.cone, metric, splitter), metric.centre
-        predictor = step.predictor()
-        x_step, s_step = (1 / max(fall, 1) for fall in step.falls(predictor))
+        predictor, product = step.predictor(), float(centre @ centre)
+        x_step, s_step = (1 / max(fall, 1) for fall in self._predictor_falls(step, predictor))
         reached = (centre + x_step * predictor.dx) @ (centre + s_step * predictor.ds)
-        ratio, shortest = max(reached / (centre @ centre), 0), min(x_step, s_step)
+        ratio, shortest = max(float(reached) / product, 0.0), min(x_step, s_step)
         sigma = min(max(ratio ** max(1, 3 * shortest**2), _LEAST_SIGMA), 1)
 
+        floor = product / self._first_product / _LEAD
+        for side, left in enumerate(self.shares_left):
+            if 0 < left < floor:
+                removed[side] = 1 - min(sigma * floor / left, 1)
         corrector = step.corrector(sigma, step.crossing(predictor))
         falls = step.falls(corrector)
         caution = 0.9 + 0.08 / max(*falls, 1)
-        x_step, s_step = (caution / max(fall, caution) for fall in falls)
-        self.metric = step.taken(corrector, x_step, s_step)
-        self.x, self.w = self.metric.primal(self.metric.centre), self.w + s_step * corrector.weights
-        self._excess_left *= 1 - s_step
+        lengths = caution / np.maximum(falls, caution)
+        metric = step.taken(corrector, *lengths)
+        self.shares_left = self.shares_left * (1 - lengths * removed)
+        self._move_to(metric, metric.primal(metric.centre), self.w + lengths[1] * corrector.weights)
         self.steps += 1
-        return min(x_step, s_step)
+
+    def _predictor_falls(self, step: NewtonStep, predictor: Direction) -> tuple[float, float]:
+        """dx and ds add up to minus the centre, so in a symmetric cone one spectrum gives both."""
+        if not self.cone.is_symmetric:
+            return step.falls(predictor)
+        low, high = self.metric.extremes(predictor.dx)
+        return -low, 1 + high

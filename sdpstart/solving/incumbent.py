@@ -1,183 +1,199 @@
-"""The best points seen so far, and the Solution that they make."""
+"""The best evidence so far, from whichever solver, and what it proves."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from sdpstart.arrays import Array
-from sdpstart.evidence.optimum import Accuracy, objective_of, pair_error
-from sdpstart.presolve.face import Face
-from sdpstart.problem import FORMS, OTHER, Form
-from sdpstart.search.check import public_certificate
-from sdpstart.solution import Solution
-from sdpstart.solving.preparation import Preparation
-from sdpstart.solving.repair import repaired
+from sdpstart.arrays import EPS
+from sdpstart.evidence.optimum import Accuracy, objective_of
+from sdpstart.monitor import Monitor
+from sdpstart.presolve import Finding, Question, Stack
+from sdpstart.problem import FORMS, OTHER, Form, Problem
+from sdpstart.solving.memory import Memory
+from sdpstart.solving.points import SENSE, Iterate, Witness
+from sdpstart.solving.settings import Settings
+from sdpstart.solving.view import View
 
-_SENSE = {"equality": 1.0, "lmi": -1.0}
+# In tolerances. Weighed entry by entry, the residuals of SCS's right answers on SDPLIB come to
+# about this much or less, and those of its wrong ones to twice as much or more.
+_SUSPECT = 10.0
+_LOOSEST_RESIDUAL = 20.0  # in relative tolerances: norms differ from SCS's by about this factor
+_ROUNDING = 64 * EPS  # the points meet their equations no better, so no bracket is narrower
 
 
 class Incumbent:
-    """Points are offered in the inner problem's coordinates, repaired there, and judged lifted.
+    """`witness` holds each form's best feasible point, and `refuted` the proof that it has none.
 
-    `witness` holds each form's best feasible point of the original. `pair` is the best pair by
-    residuals and gap, which stands in where a form has no point to repair towards.
+    `iterate` is the best approximate pair. `face_bound` is the other form's best objective on
+    exact faces of the own form: it bounds the own optimum, though its point may not lift.
     """
 
-    def __init__(self, preparation: Preparation, accuracy: Accuracy) -> None:
-        self.preparation, self.problem, self.accuracy = preparation, preparation.problem, accuracy
-        self.witness: dict[Form, Array] = {}
-        self.bound: dict[Form, float] = {"equality": np.inf, "lmi": -np.inf}
-        self.inner_bound = dict(self.bound)
-        self.pair: dict[Form, Array] = {}
-        self._pair_rank = np.inf, True, np.inf
+    def __init__(
+        self, problem: Problem, settings: Settings, monitor: Monitor, memory: Memory
+    ) -> None:
+        self.problem, self.settings, self.monitor = problem, settings, monitor
+        self.own, self.other = problem.form, OTHER[problem.form]
+        self.original = View(Stack(Question.posed(problem, problem.form)), memory)
+        self.accuracy = Accuracy.of(problem, settings.eps_abs, settings.eps_rel)
+        self.witness: dict[Form, Witness] = {}
+        self.refuted: dict[Form, Finding] = {}
+        self.iterate: Iterate | None = None
+        self.face_bound = SENSE[self.other] * np.inf
 
-    def offer(self, x: Array, y: Array, anchors: dict[Form, list[Array]]) -> None:
-        """`anchors` are interior points nearer the optimum than the strict points are."""
-        preparation = self.preparation
-        points: dict[Form, Array] = {"equality": x, "lmi": y}
-        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+    def allowed(self, objective: float) -> float:
+        return self.accuracy.allowed(objective + self.settings.offset)
+
+    def admit(
+        self,
+        view: View,
+        form: Form,
+        point: Any,
+        near: Iterate | None = None,
+        is_proven: bool = False,
+    ) -> None:
+        """Take a point of the view as a bound, if it holds on the original and is the best so far.
+
+        Without `near` it must be interior in the view; else `near` weighs its violations. A point
+        that `is_proven` by the view's judge is not judged again if the view is the original.
+        """
+        if not self._improves(form, objective_of(view.problem, form, point) + view.offset):
             return
-        self.tighten(x, y, anchors)
-        if self.gap <= 1 or (len(preparation.interior) == 2 and not preparation.was_restricted):
+        is_interior, is_proven = near is None, is_proven and not view.stack.steps
+        lifted = view.lifted(form, point)
+        if view.relaxes(form):
+            self._bound_on_face(view, form, point, near)
+            is_interior = is_proven = self.original.question(form).judge.is_strict(lifted)
+            near = near or self.iterate
+            if near is None and not is_interior:
+                return
+        witness = Witness(self.problem, form, lifted, is_interior)
+        if near is not None and not is_interior:
+            witness.weigh(near.lifted(OTHER[form]))
+        self.consider(witness, is_proven)
+
+    def consider(self, witness: Witness, is_proven: bool = False) -> None:
+        form, opposite = witness.form, self.witness.get(OTHER[witness.form])
+        is_close = opposite is not None and self.width(witness.value, opposite.value) <= _SUSPECT
+        if opposite is not None and is_close:
+            witness.weigh(opposite.point)
+        if form in self.refuted or not self._improves(form, witness.bound):
             return
-        raw = {form: preparation.lifted(form, point) for form, point in points.items()}
-        for pair in (raw, *(raw | {form: point} for form, point in self.witness.items())):
-            relative, error = self._errors(pair)
-            # Among pairs that hold, one with a really feasible point beats a smaller error.
-            rank = max(relative, 1), pair is raw, error
-            if rank <= self._pair_rank:
-                self.pair, self._pair_rank = pair, rank
+        if not (is_proven or self._holds(self.original, witness)):
+            return
+        if opposite is not None:
+            if is_close:
+                opposite.weigh(witness.point)
+            if (
+                SENSE[form] * (opposite.bound - witness.bound)
+                > self.allowed(witness.value) / _SUSPECT
+            ):
+                if opposite.is_interior:  # of two that contradict each other, the surer one stays
+                    return
+                del self.witness[opposite.form]
+        self.witness[form] = witness
+        self.monitor.bounds = self.bounds
 
-    def tighten(self, x: Array, y: Array, anchors: dict[Form, list[Array]]) -> None:
-        """Repair each point that promises a better bound."""
-        preparation = self.preparation
-        for form, point in zip(FORMS, (x, y), strict=True):
-            if _SENSE[form] * self._inner_value(form, point) < _SENSE[form] * self.bound[form]:
-                strict = [preparation.interior[form]] if form in preparation.interior else []
-                inside = repaired(preparation.inner[form], point, anchors[form] + strict)
-                if inside is not None:
-                    self.admit(form, inside)
+    def note(self, iterate: Iterate) -> None:
+        least = np.finfo(float).max if self.iterate is None else self.distrust(self.iterate)
+        if self.distrust(iterate) <= least:
+            self.iterate = iterate
 
-    def _inner_value(self, form: Form, point: Array) -> float:
-        inner = self.preparation.inner[form].problem
-        return objective_of(inner, form, point) + self.preparation.objective_offset
+    def refute(self, form: Form, finding: Finding) -> None:
+        """Record a claim on the original that holds. Within tolerance, it yields to a point."""
+        judge = self.original.question(form).judge
+        if judge.fault(finding) is None and (form not in self.witness or judge.is_exact(finding)):
+            self.witness.pop(form, None)
+            self.refuted[form] = finding
+            self.monitor.bounds = self.bounds
 
-    def admit(self, form: Form, inside: Array) -> None:
-        """Take a strict point of the inner problem as a bound, if it holds on the original."""
-        preparation, judge = self.preparation, self.preparation.original[form].judge
-        value = self._inner_value(form, inside)
-        if _SENSE[form] * value < _SENSE[form] * self.inner_bound[form]:
-            self.inner_bound[form] = value
-        point = preparation.lifted(form, inside)
-        is_relaxed = preparation.was_restricted and not self._has_face(form)
-        if not is_relaxed or judge.is_strict(point):
-            self.admit_original(form, point)
+    def take_refutations(self, stack: Stack) -> None:
+        for form in FORMS:
+            for finding in stack.refutations(form):
+                self.refute(form, finding)
 
-    def admit_original(self, form: Form, point: Array) -> None:
-        value = objective_of(self.problem, form, point)
-        is_better = _SENSE[form] * value < _SENSE[form] * self.bound[form]
-        if is_better and self.preparation.original[form].judge.point_fault(point) is None:
-            self.witness[form], self.bound[form] = point, value
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """In order, and with the witnesses' objectives between them."""
+        ends = [end for each in self.witness.values() for end in (each.value, each.bound)]
+        lower = min(ends) if "lmi" in self.witness else -np.inf
+        return lower, max(ends) if "equality" in self.witness else np.inf
+
+    def width(self, one: float, another: float) -> float:
+        """The distance between two objectives, in tolerances."""
+        if not abs(one - another) < np.inf:
+            return np.inf
+        distance = max(abs(one - another), _ROUNDING * abs(one))
+        return distance / min(self.allowed(one), self.allowed(another))
 
     @property
     def gap(self) -> float:
-        """The width of the bracket, in units of the tolerance."""
-        return self._relative(self.bound["equality"] - self.bound["lmi"], self.bound["lmi"])
+        return self.width(*self.bounds)
 
     @property
-    def inner_gap(self) -> float:
-        """The same for the problem's own form against the other form on the face."""
-        own = self.problem.form
-        width = _SENSE[own] * (self.bound[own] - self.inner_bound[OTHER[own]])
-        return self._relative(width, self.bound[own])
+    def face_gap(self) -> float:
+        witness = self.witness.get(self.own)
+        if witness is None:
+            return np.inf
+        return max(self.width(end, self.face_bound) for end in (witness.value, witness.bound))
+
+    def distrust(self, iterate: Iterate) -> float:
+        """At most 1 for a pair that is likely to be optimal. Only bounds are proof."""
+        value = iterate.value[self.own]
+        error = max(iterate.error + _ROUNDING * abs(value), iterate.suspicion / _SUSPECT)
+        residual = iterate.infeasibility / (_LOOSEST_RESIDUAL * max(self.accuracy.relative, 1e-7))
+        return max(error / self.allowed(value), residual) if np.isfinite(error) else np.inf
 
     @property
-    def is_complete(self) -> bool:
-        """Whether both forms have a point that shows optimality."""
-        return self.gap <= 1 or self._pair_holds
+    def has_likely_pair(self) -> bool:
+        """Whether `iterate` looks optimal, and nothing that is known speaks against it."""
+        iterate, other = self.iterate, self.other
+        if iterate is None or self.distrust(iterate) > 1 or self.refuted:
+            return False
+        view, value, (lower, upper) = iterate.view, iterate.value[self.own], self.bounds
+        if view.relaxes(self.own) or not view.has_exact_faces(self.own):
+            return False
+        if self.width(value, min(max(value, lower), upper)) > 1:
+            return False
+        if view.relaxes(other):
+            return view.respects_exact_face(other, iterate.of(other))
+        return self.original.respects_exact_face(other, iterate.lifted(other))
+
+    @property
+    def likely_gap(self) -> float:
+        """The gap between the own witness and the other form's approximate point."""
+        witness = self.witness.get(self.own)
+        if witness is None or self.iterate is None or not self.has_likely_pair:
+            return np.inf
+        estimate = self.iterate.value[self.other]
+        error = abs(witness.value - estimate) + witness.doubt + self.iterate.shift[self.other]
+        return error / self.allowed(estimate)
 
     @property
     def is_optimal(self) -> bool:
-        return self.is_complete or self.inner_gap <= 1
+        if min(self.gap, self.face_gap) <= 1:
+            return True
+        return not self.settings.wants_bounds and self.likely_gap <= 1
 
-    def solution(self) -> Solution:
-        problem, own = self.problem, self.problem.form
-        if refutation := self._refutation():
-            return refutation
-        solution = Solution("optimal" if self.is_optimal else "inaccurate", problem)
-        if self.gap <= 1:
-            points = self.witness
-        elif self._pair_holds:
-            points = self._pair_with_best_x()
-        elif self.inner_gap <= 1:
-            points = {own: self.witness[own]}
-            solution.notes.append(
-                f"The {own} form was solved on a face; the other form's solution cannot be "
-                "recovered, and may not exist."
-            )
-        else:
-            points = self.pair | self.witness
-        solution.y = points.get("lmi")
-        if "equality" in points:
-            solution.blocks = problem.cone.split(points["equality"])
-        for form in ("lmi", "equality"):
-            if form in points:
-                solution.objective = objective_of(problem, form, points[form])
-        solution.notes += [
-            f"{'y' if form == 'lmi' else 'X'} is feasible only approximately, so it gives no bound."
-            for form, point in points.items()
-            if point is not self.witness.get(form)
-        ]
-        solution.bounds = self.bound["lmi"], self.bound["equality"]
-        upper = self.witness.get("equality")
-        solution.witnesses = (
-            self.witness.get("lmi"),
-            None if upper is None else problem.cone.split(upper),
-        )
-        return solution
+    def _improves(self, form: Form, value: float) -> bool:
+        best = self.witness[form].bound if form in self.witness else SENSE[form] * np.inf
+        return SENSE[form] * value < SENSE[form] * best
 
-    @property
-    def _pair_holds(self) -> bool:
-        if not self.pair:
+    def _holds(self, view: View, witness: Witness) -> bool:
+        form, point = witness.form, witness.point
+        if witness.doubt > self.allowed(witness.value + view.offset):
             return False
-        value = objective_of(self.problem, "equality", self.pair["equality"])
-        outside = max(self.bound["lmi"] - value, value - self.bound["equality"], 0.0)
-        if self.inner_gap <= 1:  # with a duality gap, a pair can agree on the wrong value
-            outside = max(outside, abs(value - self.bound[self.problem.form]) / 2)
-        return self._relative(max(self._pair_rank[2], outside), value) <= 1
+        if view.question(form).judge.point_fault(point):
+            return False
+        return witness.is_interior or view.respects_exact_face(form, point)
 
-    def _pair_with_best_x(self) -> dict[Form, Array]:
-        """X sets the objective, so the witness takes its place if the pair still holds."""
-        x = self.witness.get("equality", self.pair["equality"])
-        pair: dict[Form, Array] = {"equality": x, "lmi": self.pair["lmi"]}
-        return pair if self._errors(pair)[0] <= 1 else self.pair
-
-    def _errors(self, pair: dict[Form, Array]) -> tuple[float, float]:
-        """The pair's error in units of the tolerance, and as it is."""
-        x, eps = pair["equality"], self.accuracy.relative / 50
-        error = pair_error(self.preparation.judges, x, pair["lmi"], eps)
-        return self._relative(error, objective_of(self.problem, "equality", x)), error
-
-    def _relative(self, width: float, objective: float) -> float:
-        return abs(width) / self.accuracy.allowed(objective) if np.isfinite(width) else np.inf
-
-    def _has_face(self, form: Form) -> bool:
-        path = self.preparation.stack.steps
-        return any(isinstance(step, Face) and step.parent.form == form for step in path)
-
-    def _refutation(self) -> Solution | None:
-        preparation, own = self.preparation, self.problem.form
-        for form in (own, OTHER[own]):
-            if finding := preparation.refuted.get(form):
-                certificate = public_certificate(preparation.original[form], finding)
-                solution = Solution("infeasible", self.problem, np.inf, certificate=certificate)
-                if form == "lmi":
-                    solution.status, solution.objective = "unbounded", -np.inf
-                if form != own and own not in preparation.feasible:
-                    solution.status, solution.objective = "inaccurate", np.nan
-                    solution.notes.append(
-                        f"The {form} form has no point, so the {own} form is infeasible or "
-                        "unbounded; the search could not tell which."
-                    )
-                return solution
-        return None
+    def _bound_on_face(self, view: View, form: Form, point: Any, near: Iterate | None) -> None:
+        if form != self.other or not view.has_exact_faces(self.own):
+            return
+        witness = Witness(view.problem, form, point, near is None)
+        if near is not None:
+            witness.weigh(near.of(self.own))
+        bound = witness.bound + view.offset
+        if SENSE[form] * bound < SENSE[form] * self.face_bound and self._holds(view, witness):
+            self.face_bound = bound

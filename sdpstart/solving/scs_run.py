@@ -1,20 +1,21 @@
-"""Hand a problem and a start to SCS in its ordering and scaling, and read its answer back."""
+"""Hand a problem and a start to SCS, and read its answer back."""
 
 from __future__ import annotations
 
-import io
-from contextlib import redirect_stdout
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 import scs
 
-from sdpstart.arrays import Array, Matrix, Sparse
+from sdpstart.arrays import Array, Matrix
 from sdpstart.cones import Cone
-from sdpstart.cones.second_order import SecondOrder
-from sdpstart.cones.semidefinite import Semidefinite
-from sdpstart.exceptions import InputError
+from sdpstart.problem import Form
+from sdpstart.solving.embedding import embedding
+
+_CAN_CHANGE_LIMITS = hasattr(scs, "SOLVE_SETTINGS")
+_HAS_CHOICE_OF_SOLVER = hasattr(scs, "LinearSolver")
+_FEW_ENTRIES = 20_000  # below this, SCS's own factorisation starts and runs faster than MKL's
 
 
 class Triple(NamedTuple):
@@ -29,73 +30,88 @@ class Answer(NamedTuple):
     point: Triple
     status: int  # one of scs.SOLVED, scs.INFEASIBLE, ...
     iterations: int
+    info: dict[str, Any]
 
 
 class ScsRun:
-    """The lmi form, maximise b.y subject to c - rows' y in the cone, is SCS's primal problem."""
+    """One workspace of SCS, which keeps its factorisation and its scale from run to run.
 
-    def __init__(self, cone: Cone, rows: Matrix, b: Array, c: Array, settings: dict[str, Any]):
-        self._embed, self._cone = embedding(cone)
-        self._data = {"A": sp.csc_matrix(self._embed @ rows.T), "b": self._embed @ c, "c": -b}
-        self._settings = {"verbose": False} | settings
+    `primal` is the form that SCS sees as its primal problem; it converges differently on the other.
+    """
+
+    def __init__(
+        self,
+        cone: Cone,
+        rows: Matrix,
+        b: Array,
+        c: Array,
+        settings: dict[str, Any],
+        primal: Form = "lmi",
+    ) -> None:
+        self._is_lmi, self._m, self._free = primal == "lmi", len(b), cone.free
+        self._embed, self._cone = embedding(cone.dual if self._is_lmi else cone)
+        self._extract = self._embed.T
+        if self._is_lmi:
+            self._matrix = sp.csc_matrix((rows @ self._extract).T)
+        else:
+            width, self._cone["z"] = self._embed.shape[0], len(b)
+            inclusion = -sp.eye_array(width - cone.free, width, k=cone.free, format="csr")
+            self._matrix = sp.csc_matrix(sp.vstack([rows @ self._extract, inclusion], "csr"))
+        self._settings: dict[str, Any] = {"verbose": False}
+        if _HAS_CHOICE_OF_SOLVER and self._matrix.nnz + self._matrix.shape[0] < _FEW_ENTRIES:
+            self._settings["linear_solver"] = "qdldl"
+        self._settings |= settings
         self._solver: Any = None
+        self._limits: dict[str, Any] = {}
+        self.change_data(b, c)
+
+    def change_data(self, b: Array, c: Array) -> None:
+        if self._is_lmi:
+            self._vectors = {"b": self._embed @ c, "c": -b}
+        else:
+            padding = np.zeros(self._matrix.shape[0] - self._m)
+            self._vectors = {"b": np.concatenate([b, padding]), "c": self._embed @ c}
+        self._has_new_data = True
 
     def run(self, start: Triple | None, eps: float, max_iters: int, seconds: float) -> Answer:
+        """Raises LinAlgError if SCS cannot factor the data."""
         limits: dict[str, Any] = {"eps_abs": eps, "eps_rel": eps, "max_iters": max(max_iters, 1)}
         limits["time_limit_secs"] = max(seconds, 1e-3) if np.isfinite(seconds) else 0.0
-        if self._solver is not None and hasattr(scs, "SOLVE_SETTINGS"):
-            self._solver.update(**limits)  # keeps the factorisation and the adapted scale
-        else:
-            try:
-                self._solver = scs.SCS(self._data, self._cone, **self._settings | limits)
-            except (TypeError, ValueError) as error:
-                raise InputError(f"SCS refused its settings: {error}") from None
-        given = {}
-        if start is not None:
-            given = {"x": start.y, "y": self._embed @ start.x, "s": self._embed @ start.s}
-        with redirect_stdout(io.StringIO()):  # SCS prints some warnings even when told not to
-            found = self._solver.solve(warm_start=start is not None, **given)
+        try:
+            self._set_up(limits)
+        except ValueError as error:
+            raise np.linalg.LinAlgError(f"SCS refused the data: {error}") from None
+        given = {} if start is None else self._posed(start)
+        found = self._solver.solve(warm_start=start is not None, **given)
         info = found["info"]
         if info["status_val"] == scs.SIGINT:
             raise KeyboardInterrupt
-        if "adaptive_scale" not in self._settings:
-            self._settings["scale"] = info["scale"]
-        point = Triple(self._embed.T @ found["y"], found["x"], self._embed.T @ found["s"])
-        return Answer(point, info["status_val"], info["iter"])
+        return Answer(self._read(found), info["status_val"], info["iter"], info)
 
-
-def embedding(cone: Cone) -> tuple[Sparse, dict[str, Any]]:
-    """The isometry from the cone's layout to SCS's, and SCS's description of the cone."""
-    sizes: dict[str, Any] = {"z": cone.free, "l": 0, "q": [], "s": []}
-    identity = sp.eye_array(cone.dim, format="csr")
-    linear, curved = [identity[: cone.free]], []
-    for batch, span in cone.batches:
-        if isinstance(batch, Semidefinite):
-            sizes["s"] += [batch.size * batch.width] * batch.count
-            curved.append(_triangles(batch, span.start, cone.dim))
-        elif isinstance(batch, SecondOrder):
-            sizes["q"] += [batch.size] * batch.count
-            curved.append(identity[span])
+    def _set_up(self, limits: dict[str, Any]) -> None:
+        if self._solver is None or not (_CAN_CHANGE_LIMITS or limits == self._limits):
+            data = {"A": self._matrix} | self._vectors
+            self._solver = scs.SCS(data, self._cone, **self._settings | limits)
         else:
-            sizes["l"] = batch.count
-            linear.append(identity[span])
-    return sp.vstack(linear + curved, format="csr"), sizes
+            if limits != self._limits:
+                self._solver.update(**limits)
+            if self._has_new_data:
+                self._solver.update(**self._vectors)
+        self._limits, self._has_new_data = limits, False
 
+    def _posed(self, start: Triple) -> dict[str, Array]:
+        x, s = self._embed @ start.x, self._embed @ start.s
+        if self._is_lmi:
+            return {"x": start.y, "y": x, "s": s}
+        slack = np.concatenate([np.zeros(self._m), x[self._free :]])
+        return {"x": x, "y": np.concatenate([-start.y, s[self._free :]]), "s": slack}
 
-def _triangles(batch: Semidefinite, start: int, dim: int) -> Sparse:
-    """A Hermitian block P + iQ goes as the real block [[P, -Q], [Q, P]] / root 2."""
-    n, width = batch.size, batch.width
-    top, side = np.triu_indices(n * width)
-    i, j, is_imaginary = top % n, side % n, top // n != side // n
-    weight = np.where(top == side, 0.5, 0.5**0.5) / width**0.5
-    sign = 1 - 2 * is_imaginary
-    values = np.column_stack([weight * sign, weight])
-    places = np.column_stack([i * n + j, j * n + i]) * width + is_imaginary[:, None]
-    firsts = start + np.arange(batch.count) * (n * n * width)
-    index = (firsts[:, None] + places.ravel()).ravel()
-    pointers = np.arange(0, len(index) + 1, 2)
-    rows = sp.csr_array(
-        (np.tile(values.ravel(), batch.count), index, pointers), shape=(len(pointers) - 1, dim)
-    )
-    rows.sum_duplicates()
-    return rows
+    def _read(self, found: dict[str, Any]) -> Triple:
+        """X and S lie in their cones, and meet the equations approximately."""
+        if "adaptive_scale" not in self._settings and found["info"]["scale"] > 0:
+            self._settings["scale"] = found["info"]["scale"]  # for a workspace that is built anew
+        if self._is_lmi:
+            return Triple(self._extract @ found["y"], found["x"], self._extract @ found["s"])
+        x = np.concatenate([found["x"][: self._free], found["s"][self._m :]])
+        s = np.concatenate([np.zeros(self._free), found["y"][self._m :]])
+        return Triple(self._extract @ x, -found["y"][: self._m], self._extract @ s)

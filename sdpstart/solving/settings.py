@@ -2,29 +2,71 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+import scipy.sparse as sp
+import scs
+
 from sdpstart.evidence.optimum import DEFAULT_EPS
 from sdpstart.exceptions import InputError
+from sdpstart.problem import Form
 
 _TIGHTEST = 1e-14
+_SCS_EPS = 1e-5  # what cvxpy asks of SCS by default
+_FILES = ("write_data_filename", "log_csv_filename")  # trying these out would write them
 
 
 class Settings:
-    """The tolerances apply to the original data, and `max_iters` to all SCS runs together."""
+    """The tolerances apply to the original data, and `max_iters` to all SCS runs together.
 
-    def __init__(self, options: dict[str, Any]) -> None:
+    See `solve_problem` for the arguments after `options`.
+    """
+
+    def __init__(
+        self,
+        options: Mapping[str, Any],
+        offset: float = 0.0,
+        wants_bounds: bool = True,
+        scs_primal: Form = "lmi",
+    ) -> None:
+        self.offset, self.wants_bounds, self.scs_primal = offset, wants_bounds, scs_primal
         self.scs = dict(options)
         eps = self.scs.pop("eps", DEFAULT_EPS)
         self.eps_abs, self.eps_rel = (self._tolerance(name, eps) for name in ("eps_abs", "eps_rel"))
+        is_given = not options.keys().isdisjoint(("eps", "eps_abs", "eps_rel"))
+        self.first_scs_eps = max(self.eps_abs, self.eps_rel) if is_given else _SCS_EPS
         max_iters = self.scs.pop("max_iters", 100_000)
         if not (isinstance(max_iters, Integral) and int(max_iters) > 0):
             raise InputError(f"max_iters must be a positive whole number, not {max_iters!r}")
         self.max_iters = int(max_iters)
+        for name, value in self.scs.items():
+            is_cacheable = isinstance(value, Hashable)
+            (_try_out if is_cacheable else _try_out.__wrapped__)(name, value)
 
     def _tolerance(self, name: str, default: Any) -> float:
         value = self.scs.pop(name, default)
         if not (isinstance(value, Real) and float(value) >= 0):
             raise InputError(f"{name} must be a number >= 0, not {value!r}")
         return max(float(value), _TIGHTEST)
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Raise InputError for an option that SCS would refuse, whether or not SCS comes to run."""
+    Settings(options)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _try_out(name: str, value: Any) -> None:
+    if name in _FILES and isinstance(value, str):
+        return
+    data = {"A": sp.csc_matrix([[1.0]]), "b": np.ones(1), "c": np.ones(1)}
+    try:
+        scs.SCS(data, {"l": 1}, **{"verbose": False, name: value})
+    except ImportError:
+        raise InputError(f"SCS refused {name}={value!r}: it was built without it") from None
+    except (TypeError, ValueError, KeyError, OverflowError) as error:
+        raise InputError(f"SCS refused the option {name}={value!r}: {error}") from None

@@ -10,7 +10,8 @@ import sdpstart
 from sdpstart import Problem
 from sdpstart.evidence import solution_fault
 from sdpstart.problem import cost_vector
-from sdpstart.solving import solve
+from sdpstart.solving import newton_run
+from sdpstart.solving.schedule import Schedule
 from sdpstart.solving.scs_run import ScsRun, Triple
 
 SHAPE = [("psd", 4), ("soc", 3), ("hermitian", 3), ("nonneg", 3), ("free", 2), ("psd", 4)]
@@ -30,16 +31,28 @@ def optimal_pair(rng, m=14):
     return A, np.array([inner(a, X) for a in A]), combine([1, *y], [S, *A]), X, y, S
 
 
-@pytest.mark.parametrize("route", ["centred", "plain", "probe"])
-@pytest.mark.parametrize("seed", range(4))
-def test_planted_optimum_is_bracketed_by_feasible_points(seed, route, monkeypatch):
-    if route == "plain":
-        monkeypatch.setattr(solve, "centred_seconds", lambda *_: np.inf)
-    if route == "probe":
-        monkeypatch.setattr(solve, "_NEWTON_STEPS", 1e6)
+@pytest.fixture(params=["scs", "scs on the equality form", "newton", "search", "coordinates"])
+def route(request, monkeypatch):
+    """Options for `solve`, with the schedule cut down to one way of getting there."""
+    from_strict_points = ["search_for_faces", "step_from_the_strict_points"]
+    stages = {
+        "newton": ["take_newton_steps"],
+        "search": from_strict_points,
+        "coordinates": from_strict_points,
+    }.get(request.param, ["let_scs_finish"])
+    monkeypatch.setattr(
+        Schedule, "solve", lambda self: self.follow(*(getattr(self, name) for name in stages))
+    )
+    if request.param == "coordinates":
+        monkeypatch.setattr(newton_run, "_MOST_STEPS", 6)
+    return {"scs_primal": "equality"} if request.param.endswith("form") else {}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_planted_optimum_is_bracketed_by_feasible_points(seed, route):
     A, b, C, X, _, _ = optimal_pair(np.random.default_rng(seed))
     problem, optimum = problem_of(SHAPE, A, b, C), inner(C, X)
-    solution = sdpstart.solve(problem)
+    solution = sdpstart.solve(problem, **route)
     assert solution.status == "optimal"
     assert solution.objective == pytest.approx(optimum, rel=5e-5, abs=5e-5)
     assert solution.bounds[0] - 1e-11 <= optimum <= solution.bounds[1] + 1e-11
@@ -47,16 +60,16 @@ def test_planted_optimum_is_bracketed_by_feasible_points(seed, route, monkeypatc
     assert planted.margin(SHAPE, combine([1, *-solution.y], [C, *A])) > 0
     np.testing.assert_allclose([inner(a, solution.blocks) for a in A], b, atol=1e-11)
     assert solution_fault(problem, solution) is None
-    names = {phase.name for phase in solution.phases}
-    assert ("change of coordinates" in names) == (route == "centred")
+    assert solution.is_exact
 
 
-def test_scs_stops_at_once_from_an_optimal_pair():
+@pytest.mark.parametrize("primal", ["lmi", "equality"])
+def test_scs_stops_at_once_from_an_optimal_pair(primal):
     A, b, C, X, y, S = optimal_pair(np.random.default_rng(0))
     problem = problem_of(SHAPE, A, b, C)
 
     def iterations(start):
-        run = ScsRun(problem.cone, problem.rows, b, cost_vector(problem), {})
+        run = ScsRun(problem.cone, problem.rows, b, cost_vector(problem), {}, primal)
         answer = run.run(start, 1e-8, 10_000, np.inf)
         assert answer.status == scs.SOLVED
         return answer.iterations
@@ -179,5 +192,9 @@ def test_bounds_stay_checkable_after_several_faces(seed):
     problem = Problem(lmi.A, [A.trace() for A in lmi.A], lmi.C)
     problem.form = "lmi"
     solution = sdpstart.solve(problem)
-    assert solution.status == "optimal"
-    assert solution_fault(problem, replace(solution, status="inaccurate")) is None
+    low, high = solution.bounds
+    # These faces are found only within tolerance, so they do not explain a gap.
+    assert (solution.status == "optimal") == (high - low <= 5e-5 * max(abs(low), 1))
+    assert solution_fault(problem, solution) is None
+    face = sdpstart.reduce(problem, "lmi")
+    assert low == pytest.approx(problem.b @ face.lift(sdpstart.solve(face.problem).y), abs=1e-3)

@@ -1,0 +1,65 @@
+"""What Newton steps would cost, found out no sooner than the answer can matter."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from sdpstart.arrays import Array
+from sdpstart.newton.centring import Centring
+from sdpstart.presolve import FACTORING_RULES, split_variables
+from sdpstart.presolve.step import Rule
+from sdpstart.problem import Form
+from sdpstart.solving.direct import settle_empty
+from sdpstart.solving.estimates import NEWTON_STEPS, least_newton_seconds
+from sdpstart.solving.newton_run import NewtonRun
+from sdpstart.solving.run import Run
+from sdpstart.solving.view import View
+
+# A free variable that is posed as a difference would let the steps drift without bound.
+_RULES = (split_variables.apply_in_either_form, *FACTORING_RULES)
+
+
+class NewtonPlan:
+    """`view` is the given one after the rules: without free variables and redundant constraints."""
+
+    def __init__(self, run: Run, given: View, rules: tuple[Rule, ...] = _RULES) -> None:
+        self.run, self._given, self._rules = run, given, rules
+        self.has_stepped = False
+
+    @cached_property
+    def least_seconds(self) -> float:
+        return least_newton_seconds(self._given.problem)
+
+    @cached_property
+    def view(self) -> View:
+        self.run.enter("presolve")
+        view = self._given.after(self._rules)
+        self.run.best.take_refutations(view.stack)
+        return view
+
+    def is_cheaper_than(self, seconds: float) -> bool:
+        """The presolve that a close estimate needs waits until a rough one allows it."""
+        seconds = min(seconds, self.run.monitor.remaining)
+        if self.least_seconds > seconds:
+            return False
+        if self.view.is_empty or self.run.best.refuted:
+            return True
+        return NEWTON_STEPS * self._centring.rows.step_seconds <= seconds
+
+    def carry_out(self, interior: dict[Form, Array], growth: float = 1.0) -> None:
+        """Nothing is begun unless half the usual steps fit the time limit."""
+        run, room = self.run, 2 * self.run.monitor.remaining
+        if self.least_seconds > room:
+            return
+        if self.view.is_empty:
+            settle_empty(run.best, self.view)
+        elif not run.best.refuted and NEWTON_STEPS * self._centring.rows.step_seconds < room:
+            self.has_stepped = True
+            steps = NewtonRun(run, self.view, self._centring, interior)
+            steps.solve(growth)
+            if not run.best.is_optimal:
+                steps.finish_in_own_coordinates()
+
+    @cached_property
+    def _centring(self) -> Centring:
+        return Centring(self.view.question("equality"))

@@ -1,0 +1,47 @@
+"""What the stages of one solve share: the limits, the evidence, and the account of their work."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sdpstart.monitor import Monitor
+from sdpstart.problem import Problem
+from sdpstart.solution import Phase
+from sdpstart.solving.incumbent import Incumbent
+from sdpstart.solving.memory import Memory
+from sdpstart.solving.scs_run import Answer
+from sdpstart.solving.settings import Settings
+
+
+class Run:
+    def __init__(
+        self, problem: Problem, monitor: Monitor, settings: Settings, memory: Memory
+    ) -> None:
+        self.monitor, self.settings = monitor, settings
+        self.scs_iterations = 0
+        self.scs_info: dict[str, Any] = {}
+        self.notes: list[str] = []
+        self._log: dict[str, Phase] = {}
+        self._current = Phase("presolve", monitor.seconds, monitor.iterations)
+        self.best = Incumbent(problem, settings, monitor, memory)
+
+    def enter(self, name: str) -> None:
+        """Time and iterations go to this phase until another is entered."""
+        left, began, before = self._current
+        self._current = now = Phase(name, self.monitor.seconds, self.monitor.iterations)
+        _, seconds, iterations = self._log.get(left, (left, 0.0, 0))
+        self._log[left] = Phase(
+            left, seconds + now.seconds - began, iterations + now.iterations - before
+        )
+
+    def phases(self) -> list[Phase]:
+        self.enter(self._current.name)
+        return list(self._log.values())
+
+    @property
+    def scs_iterations_left(self) -> int:
+        return self.settings.max_iters - self.scs_iterations
+
+    def count(self, answer: Answer, residual: float) -> None:
+        self.scs_iterations += answer.iterations
+        self.monitor.step(self._current.name, residual, count=answer.iterations)

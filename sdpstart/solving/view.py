@@ -1,0 +1,110 @@
+"""The problem as one solver sees it: after some presolve steps, with the way back."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import EPS, Array, row_norms
+from sdpstart.compact import entries_at, expanded
+from sdpstart.cones import Cone
+from sdpstart.flats import RowBasis
+from sdpstart.presolve import Question, Stack, zero_lines
+from sdpstart.presolve.face import Face
+from sdpstart.presolve.sieve import NEVER
+from sdpstart.presolve.step import Rule
+from sdpstart.problem import Form, cost_vector, slack_of
+from sdpstart.solving.memory import Memory
+
+_OFF_THE_FACE = 1e-4  # the share of the largest diagonal entry that a line of zeros may hold
+_EXACT_NOISE = 8 * EPS  # a face that is known this well was read off the data, not searched for
+
+
+class View:
+    def __init__(self, stack: Stack, memory: Memory) -> None:
+        self.stack, self.memory = stack, memory
+        self.problem, self.cone = stack.inner.problem, stack.inner.cone
+        self.offset = stack.objective_offset
+        self._faces = [step for step in stack.steps if isinstance(step, Face)]
+        self._sieves: dict[Form, zero_lines.ZeroLines | None] = {}
+
+    def after(self, rules: Iterable[Rule]) -> View:
+        stack = self.stack.after(rules)
+        return self if stack is self.stack else View(stack, self.memory)
+
+    def question(self, form: Form) -> Question:
+        return self.stack.inner.in_form(form)
+
+    def cone_of(self, form: Form) -> Cone:
+        return self.cone.dual if form == "lmi" else self.cone
+
+    @cached_property
+    def c(self) -> Array:
+        return cost_vector(self.problem)
+
+    @cached_property
+    def lengths(self) -> Array:
+        lengths = row_norms(self.problem.rows)
+        return np.where(lengths > 0, lengths, 1.0)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether nothing is left for SCS or a Newton step, which need a constraint and a cone."""
+        return not (self.problem.rows.nnz and self.cone.batches)
+
+    def relaxes(self, form: Form) -> bool:
+        """Whether the form may have points here that the original lacks."""
+        return any(face.parent.form != form for face in self._faces)
+
+    def has_exact_faces(self, form: Form) -> bool:
+        own = (face for face in self._faces if face.parent.form == form)
+        return all(face.child.noise <= _EXACT_NOISE for face in own)
+
+    def respects_exact_face(self, form: Form, point: Any) -> bool:
+        """Whether the point is close to zero where the signs of the data say that it must be.
+
+        Far from a deep face there are points that miss the constraints by next to nothing.
+        """
+        if form not in self._sieves:
+            self._sieves[form] = zero_lines.apply(self.question(form))
+        if (face := self._sieves[form]) is None or face.is_final:
+            return face is None
+        diagonal = np.abs(entries_at(self.matrix(form, point), self.cone.diagonal))
+        cleared = diagonal[face.cleared_in[: len(diagonal)] != NEVER]
+        return bool(cleared.max(initial=0) <= _OFF_THE_FACE * diagonal.max(initial=_OFF_THE_FACE))
+
+    def lifted(self, form: Form, point: Any) -> Any:
+        return self.stack.lift_point(form, point)
+
+    def lowered(self, form: Form, point: Any) -> Array | None:
+        return self.stack.lowered(form, None if point is None else expanded(point))
+
+    def matrix(self, form: Form, point: Array) -> Array:
+        return slack_of(self.problem, point) if form == "lmi" else point
+
+    def is_inside(self, form: Form, point: Array) -> bool:
+        return self.cone_of(form).exceeds(self.matrix(form, point))
+
+    def on_flat(self, form: Form, point: Array) -> Array:
+        """The nearest point that meets the form's equations to rounding error."""
+        problem, free = self.problem, self.cone.free
+        if form == "lmi":
+            if not free:
+                return point
+            equations = self.memory.kept("equations on y", problem, self._equations_on_y)
+            return point + equations.shortest(slack_of(problem, point)[:free])
+        if free:  # where they are kept through the Newton steps, only this question fills them in
+            return self.question(form).point_near(point)
+        question = self.memory.kept("equations on X", problem, lambda: self.question(form))
+        x, packing = self.cone.symmetrised(point), question.packing
+        step = question.basis.shortest(problem.b - problem.rows @ x)
+        return packing.put(packing.pack(x) + step, x)
+
+    def _equations_on_y(self) -> RowBasis:
+        columns = sp.csr_array(self.problem.rows[:, : self.cone.free].T)
+        is_small = columns.shape[0] * columns.shape[1] < 20_000
+        return RowBasis(columns.toarray() if is_small else columns)

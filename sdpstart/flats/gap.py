@@ -28,6 +28,7 @@ def gap_vector(
             return None
     else:
         flat = LmiFlat(packing.matrix(rows), packing.matrix(cost)[0])
+    polar = cone.dual if cost is None else cone  # up to its sign
     size = norm(flat.anchor) or 1.0
     anchor = packing.unpack(flat.anchor / size)
 
@@ -37,7 +38,7 @@ def gap_vector(
 
     def step_to_cone(move: Array) -> Array:
         point = anchor + along(cone.symmetrised(move))
-        step = cone.project(-point)
+        step = polar.project(-point)
         step[: cone.free] = 0 if cost is None else -point[: cone.free]
         return step
 

@@ -21,6 +21,7 @@ class Packing:
 
     def __init__(self, cone: Cone, *used: Array) -> None:
         self.cone = cone
+        used = (*used, np.arange(cone.nonsymmetric.start, cone.nonsymmetric.stop))
         self._tabulate = cone.dim < 50 * sum(map(len, used)) + 10_000
         if self._tabulate:
             is_used = np.zeros(cone.dim, bool)
@@ -38,6 +39,8 @@ class Packing:
         self.identity = np.zeros(len(self.index))
         self.identity[np.searchsorted(self.index, cone.diagonal)] = 1
         self._is_filled = 3 * len(self.support) > cone.dim
+        for batch, span in cone.nonsymmetric_batches:
+            self.identity[np.searchsorted(self.index, span.start) :][: batch.dim] = batch.identity()
 
     def pack(self, x: Array) -> Array:
         return x[self.index] * self.weight

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from sdpstart.arrays import Array, norm
 from sdpstart.compact import Compact
 from sdpstart.costs import eigen_seconds
@@ -64,10 +62,11 @@ class Reflections:
 
     def run(self, monitor: Monitor, steps: float) -> Iterator[Finding]:
         question, cone = self.question, self.question.cone
+        cone = cone.dual if question.is_lmi else cone
         count, seconds = 0, eigen_seconds(cone)
         while count < steps and monitor.allows(seconds):
             count += 1
-            in_cone = cone.apply(lambda values: np.maximum(values, 1), 2 * self.x - self.z)
+            in_cone = cone.clipped(2 * self.x - self.z, 1.0)
             move, tau_move = in_cone - self.x, max(2 * self.tau - self.z_tau, 1) - self.tau
             self.z += RELAXATION * move
             self.z_tau += RELAXATION * tau_move
@@ -76,7 +75,7 @@ class Reflections:
             if self.tau > 0 and cone.exceeds(self.x):
                 yield Finding(Status.STRICTLY_FEASIBLE, question.point_near(self._on_flat()))
             # Where the sets miss, z drifts along their gap vector, which is a certificate.
-            elif self.z_tau > self.tau and cone.exceeds(normal := self.z - self.x):
+            elif self.z_tau > self.tau and cone.dual.exceeds(normal := self.z - self.x):
                 yield Finding(Status.INFEASIBLE, certificate=question.certificate_near(normal))
 
     def best_point(self) -> Array:

@@ -149,7 +149,7 @@ class Rescaling:
         unit = norm(metric.centre) / cone.degree**0.5
         z = x = image if is_lmi else null
         steps = min(self.rows.spare_reflections, 4)
-        if steps < 2 or not cone.exceeds(x, -unit / 2):
+        if steps < 2 or not cone.is_symmetric or not cone.exceeds(x, -unit / 2):
             return
         for _ in range(steps):
             if not monitor.allows():

@@ -12,6 +12,7 @@ import numpy as np
 from sdpstart.arrays import EPS, Array, norm
 from sdpstart.compact import Compact, Point, entries_at, expanded
 from sdpstart.cones import Cone
+from sdpstart.cones.memory import memory_fault
 from sdpstart.evidence.feasibility import Feasibility
 from sdpstart.evidence.interior import is_interior
 from sdpstart.evidence.sums import UNDERFLOW, dot, length
@@ -90,6 +91,8 @@ class Tolerance:
 
     def chain_error(self, chain: Sequence[Any]) -> float:
         """The largest relative error of a link; infinite if the last one refutes nothing."""
+        if memory_fault(self.cone):
+            return np.inf
         # Exponential and power cones are never restricted to a face.
         cone = Cone(block for block in self.cone.blocks if block.is_symmetric)
         is_symmetric = np.ones(self.cone.dim, bool)

@@ -69,7 +69,9 @@ class Face(Substitution):
             single, is_inside = self._pushed_inside(expanded(finding.certificate), True, shortfall)
             if is_inside:
                 plain = Finding(Status.INFEASIBLE, certificate=single)
-                is_strong = not finding.chain and self.parent.judge.is_exact(plain)
+                is_strong = not (finding.chain or self.parent.noise) and self.parent.judge.is_exact(
+                    plain
+                )
                 return plain if is_strong else replace(weak, certificate=single)
         return weak
 

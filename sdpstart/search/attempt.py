@@ -7,23 +7,25 @@ costs nothing but time.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
-import numpy as np
-
 from sdpstart.arrays import Array
+from sdpstart.cones.memory import memory_fault
 from sdpstart.costs import CALL, eigen_seconds
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
 from sdpstart.presolve.restriction import Exposure, Restriction
 from sdpstart.result import Status
 from sdpstart.search.endgame import Endgame
-from sdpstart.search.low_rank.interior import low_rank_claims
 from sdpstart.search.patterns import obvious_exposure
 from sdpstart.search.reflection import Reflections, projected_identity
 from sdpstart.search.rescaling import Rescaling
 from sdpstart.search.sharpening import sharpened
+from sdpstart.search.structure import structured_claims
 
+_BOTH_WAYS = "within tolerance, there is evidence both for a point and against one"
+_UNPROVEN = "the search points to infeasibility, but no certificate passed the check"
 _FIRST_REFLECTIONS = 2  # these settle most problems that reflections settle at all
 _REFLECTIONS_FROM_A_GUESS = 10  # a guess is often that close to the interior
 _MOST_EARLY_REFLECTIONS = 200
@@ -31,7 +33,7 @@ _LAST_REFLECTIONS = 20_000
 
 
 class Attempt:
-    """`decide` searches a face; `wants_face` insists on the smallest one."""
+    """`decide` searches a derived question; `wants_face` insists on the smallest one."""
 
     def __init__(
         self,
@@ -40,45 +42,40 @@ class Attempt:
         monitor: Monitor,
         tol: float,
         wants_face: bool,
-        decide: Callable[[Question], Finding],
+        decide: Callable[..., Finding],
     ) -> None:
         self.question, self.start, self.monitor = question, start, monitor
         self.tol, self.wants_face, self.decide = tol, wants_face, decide
-        self.chains: list[Finding] = []  # held back, as a plain Farkas certificate may yet exist
+        # Found on a face, and held back until it is known what speaks against it.
+        self.refutation: Finding | None = None
+        self.has_doubts = False  # a face showed signs of having no point, short of a proof
 
     def claims(self, is_identity_projected: bool) -> Iterator[Finding]:
-        stages = (
-            self.project_the_guess,
-            self.project_the_identity,
-            self.read_a_face_off_the_data,
-            self.fit_a_low_rank_point,
-            self.reflect_a_few_times,
-            self.reflect_while_that_is_cheaper,
-            self.rescale,
-            self.conclude,
-            self.reflect_to_the_end,
-        )
-        for stage in stages:
-            if not (is_identity_projected and stage == self.project_the_identity):
-                yield from stage()
+        yield from self.project_the_guess()
+        if not is_identity_projected:
+            yield projected_identity(self.question, self.monitor)
+        yield from structured_claims(self.question, self.monitor, self.wants_face, self.decide)
+        if fault := memory_fault(self.question.cone):  # the other stages hold each block whole
+            yield Finding(Status.UNDECIDED, reason=fault)
+            return
+        yield from self.read_a_face_off_the_data()
+        yield from self.reflect_a_few_times()
+        yield from self.reflect_while_that_is_cheaper()
+        yield from self.rescale()
+        if self._endgame.late and self.monitor.allows():
+            yield from self.accept_a_clear_separation()
+            yield from self.accept_a_complementary_pair()
+            yield from self.search_the_exposed_face()
+        yield from self.weigh_what_holds_within_tolerance()
+        yield from self.reflect_to_the_end()
 
     def project_the_guess(self) -> Iterator[Finding]:
         if self.start is not None:
             yield Finding(Status.STRICTLY_FEASIBLE, self.question.point_near(self.start))
 
-    def project_the_identity(self) -> Iterator[Finding]:
-        yield projected_identity(self.question, self.monitor)
-
     def read_a_face_off_the_data(self) -> Iterator[Finding]:
         if exposure := obvious_exposure(self.question):
-            for finding in self._on_face(exposure):
-                if finding.chain and not self.question.noise:
-                    self.chains.append(finding)
-                else:
-                    yield finding
-
-    def fit_a_low_rank_point(self) -> Iterator[Finding]:
-        return low_rank_claims(self.question, self.monitor)
+            yield from self._on_face(exposure)
 
     def reflect_a_few_times(self) -> Iterator[Finding]:
         steps = _FIRST_REFLECTIONS if self.start is None else _REFLECTIONS_FROM_A_GUESS
@@ -93,11 +90,41 @@ class Attempt:
     def rescale(self) -> Iterator[Finding]:
         return self._endgame.iterate()
 
-    def conclude(self) -> Iterator[Finding]:
-        """Evidence that holds within tolerance, or on the face that the iteration exposed."""
-        yield from self._endgame.conclude(self._on_exposed_face)
-        if self._endgame.interior_point is None:
-            yield from self.chains
+    def accept_a_clear_separation(self) -> Iterator[Finding]:
+        if self._endgame.tau_is_gone and self._endgame.farkas:
+            yield self._endgame.farkas
+
+    def accept_a_complementary_pair(self) -> Iterator[Finding]:
+        """If the ranks of point and certificate add up, no search of the face can find more."""
+        endgame, is_open = self._endgame, self.wants_face or self.refutation or self.has_doubts
+        if not is_open and endgame.tau_stays and endgame.ranks_add_up and endgame.boundary:
+            yield endgame.boundary
+
+    def search_the_exposed_face(self) -> Iterator[Finding]:
+        if self.refutation or self.has_doubts:  # a face that was read off has been searched
+            return
+        if exposure := sharpened(self.question, self._endgame.exposing, self.monitor):
+            yield from self._on_face(exposure)
+
+    def weigh_what_holds_within_tolerance(self) -> Iterator[Finding]:
+        """Where tau vanishes the iterates run off to infinity, and are no evidence of a point."""
+        endgame, chain = self._endgame, self.refutation
+        is_readable = bool(endgame.late) and self.monitor.allows()
+        farkas = endgame.farkas if is_readable else None
+        tau_is_gone = is_readable and endgame.tau_is_gone
+        boundary = endgame.boundary if is_readable and not tau_is_gone else None
+        if chain and farkas:
+            chain = replace(chain, certificate=farkas.certificate)
+        single = farkas or (chain and replace(chain, chain=(), reason=""))
+        if not (boundary and endgame.tau_stays):
+            yield from filter(None, (chain, single))
+        if single or tau_is_gone or self.has_doubts:
+            point = boundary.point if boundary else None
+            yield Finding(Status.UNDECIDED, point, reason=_BOTH_WAYS if boundary else _UNPROVEN)
+        elif boundary:
+            yield boundary
+        if endgame.late and not boundary:
+            yield Finding(Status.UNDECIDED, endgame.best_point())
 
     def reflect_to_the_end(self) -> Iterator[Finding]:
         """The last resort where the rescaling steps were too large to be exact."""
@@ -115,13 +142,14 @@ class Attempt:
     def _endgame(self) -> Endgame:
         return Endgame(Rescaling(self.question), self.monitor, self.tol, self.wants_face)
 
-    def _on_exposed_face(self, certificate: np.ndarray) -> list[Finding]:
-        exposure = None if self.chains else sharpened(self.question, certificate, self.monitor)
-        return self._on_face(exposure) if exposure else self.chains
-
-    def _on_face(self, exposure: Exposure) -> list[Finding]:
+    def _on_face(self, exposure: Exposure) -> Iterator[Finding]:
         restriction = Restriction(self.question, exposure)
-        inner = self.decide(restriction.child)
+        inner = self.decide(restriction.child, ends_a_chain=True)
         if inner.status == Status.UNDECIDED:
-            return []
-        return [restriction.lift(self.question.form, inner)]
+            self.has_doubts |= inner.reason in (_BOTH_WAYS, _UNPROVEN)
+            return
+        finding = restriction.lift(self.question.form, inner)
+        if finding.chain:
+            self.refutation = finding
+        else:
+            yield finding

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdpstart.arrays import Array
+from sdpstart.cones.memory import memory_fault
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import FACTORING_RULES, RULES, Finding, Question, Stack
 from sdpstart.presolve.stack import EXACT_RULES
@@ -30,6 +31,7 @@ class Search:
     tol: float = DEFAULT_TOL
     method: str = "auto"
     wants_face: bool = False
+    ends_a_chain: bool = False
 
     def first_proven(
         self, question: Question, start: Array | None = None, rules: tuple[Rule, ...] = RULES
@@ -38,21 +40,25 @@ class Search:
 
         `start` is a guess at the form's point.
         """
-        best = Finding(Status.UNDECIDED)
+        best, reason = None, ""
         for finding in self.claims(question, start, rules):
-            if finding.status != Status.UNDECIDED and self._holds(question, finding):
+            if finding.status == Status.UNDECIDED:
+                best = best if finding.point is None else finding.point
+                reason = finding.reason or reason
+            elif self._holds(question, finding):
                 return finding
-            if finding.status == Status.UNDECIDED or best.point is None:
-                point = best.point if finding.point is None else finding.point
-                best = Finding(
-                    Status.UNDECIDED,
-                    point,
-                    reason=finding.reason * (finding.status == Status.UNDECIDED),
-                )
-        return replace(best, reason=self.monitor.limit_reached or best.reason or _STUCK)
+            elif best is None:
+                best = finding.point
+        return Finding(
+            Status.UNDECIDED, best, reason=self.monitor.limit_reached or reason or _STUCK
+        )
 
     def _holds(self, question: Question, finding: Finding) -> bool:
-        return question.judge.fault(finding, _CLEAR_OF_NOISE * question.noise) is None
+        judge = question.judge
+        if self.ends_a_chain and finding.status == Status.INFEASIBLE and not finding.chain:
+            # It is to end a chain, so it must be stronger than a certificate that stands alone.
+            return judge.chain_error([finding.certificate]) == 0
+        return judge.fault(finding, _CLEAR_OF_NOISE * question.noise) is None
 
     def claims(
         self, question: Question, start: Array | None, rules: tuple[Rule, ...]
@@ -83,16 +89,23 @@ class Search:
         matrix = None if start is None else question.point_matrix(start)
         if question.cone.dim == 0:
             yield Finding(Status.STRICTLY_FEASIBLE, question.point_near(np.zeros(0)))
+        elif self.method == "a3" and (fault := memory_fault(question.cone)):
+            yield Finding(Status.UNDECIDED, reason=fault)
         elif self.method == "a3":
             yield from reflection_projection(question, self.monitor, self.tol, matrix)
         elif self.monitor.allows():
             settings = self.monitor, self.tol, self.wants_face
-            yield from Attempt(question, matrix, *settings, self._decide_on_face).claims(
+            yield from Attempt(question, matrix, *settings, self._decide).claims(
                 question is glanced
             )
 
-    def _decide_on_face(self, question: Question) -> Finding:
+    def _decide(self, question: Question, ends_a_chain: bool = False) -> Finding:
         """Inexact data cannot be held to exact equations, so they go before anything is judged."""
         stack = Stack(question).after(FACTORING_RULES)
         refutation = next(stack.refutations(question.form), None)
-        return refutation or stack.lift(question.form, self.first_proven(stack.inner, None, ()))
+        return refutation or stack.lift(
+            question.form,
+            replace(self, ends_a_chain=ends_a_chain or self.ends_a_chain).first_proven(
+                stack.inner, None, ()
+            ),
+        )

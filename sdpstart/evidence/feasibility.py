@@ -93,16 +93,28 @@ class Feasibility:
         residual, size = self.sums.residual(x, b), length(x)
         margin = clearance * diagonal.max(initial=0) - filler
 
-        def holds(moved: Array | float) -> bool:
-            return is_interior(self.cone, x, margin + _SAFETY * moved)
+        def holds(moved: Any) -> bool:
+            by_row, by_entry = moved if isinstance(moved, tuple) else (moved, None)
+            return is_interior(self.cone, x, margin + _SAFETY * by_row, by_entry)
 
         def own_units() -> Array:
             free = np.abs(entries_at(x, np.arange(self.cone.free)))
-            return (
-                pattern.spread(np.sqrt(np.r_[diagonal, np.where(free > 0, free, 1)])) * self.x_units
-            )
+            units = pattern.spread(np.sqrt(np.r_[diagonal, np.where(free > 0, free, 1)]))
+            units[pattern.nonsymmetric] = scales()[pattern.nonsymmetric_places]
+            return units * self.x_units
 
-        moves = (lambda distance: distance), (lambda distance: distance * diagonal)
+        def scales() -> Array:
+            parts = [
+                batch.scales(entries_at(x, np.arange(span.start, span.stop)))
+                for batch, span in self.cone.nonsymmetric_batches
+            ]
+            return np.concatenate([np.zeros(0), *parts])
+
+        def own_move(distance: float) -> tuple[Array, Array]:
+            is_symmetric = pattern.is_diagonal[pattern.diagonal_slot]
+            return distance * diagonal * is_symmetric, _SAFETY * distance * scales()
+
+        moves = (lambda distance: distance), own_move
         if self._can_be_corrected(equations, residual, size, holds, own_units, moves):
             return partial(equations.dropped_rows_follow, b)
         return None
@@ -113,17 +125,21 @@ class Feasibility:
         if not diagonal.min(initial=1) > 0:
             return None
         lines = np.r_[filler == 0, np.zeros(self.cone.free)]
-        matrix = self.sums.matrix(slack.value * pattern.spread(lines))
+        is_kept = pattern.spread(lines)
+        matrix = self.sums.matrix(slack.value * is_kept)
         margin = clearance * diagonal.max(initial=0) - filler
 
         def holds(moved: Array | float) -> bool:
-            return is_interior(
-                self.cone, matrix, margin + self.floors(slack.error + moved, diagonal, lines)
-            )
+            errors, span = (slack.error + moved) * is_kept, self.cone.nonsymmetric
+            by_entry = np.zeros(span.stop - span.start)
+            by_entry[pattern.nonsymmetric_places] = errors[pattern.nonsymmetric]
+            errors[pattern.nonsymmetric] = 0
+            floor = margin + self.floors(errors, diagonal, lines)
+            return is_interior(self.cone, matrix, floor, by_entry)
 
         if face is None and not self.cone.free:
             return _nothing_to_add if holds(0.0) else None
-        is_equation = (pattern.spread(lines) == 0) & pattern.is_upper
+        is_equation = (is_kept == 0) & pattern.is_upper
         # A y_i that is exactly zero stays so, which settles most of what a face asks.
         equations = self.on_y if face is None else self._equations_on_y(is_equation, y != 0)
         is_moved = np.bincount(equations.column, minlength=len(y)) > 0

@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from scipy.linalg import lapack
 
 from sdpstart.arrays import EPS, Array, Matrix
-from sdpstart.compact import Compact, Point
+from sdpstart.compact import Compact, Point, entries_at
 from sdpstart.cones import Cone, Nonsymmetric
 from sdpstart.cones.base import Batch
 from sdpstart.cones.semidefinite import Semidefinite
@@ -26,15 +26,23 @@ _FEW_PER_ROW = 12  # a matrix this sparse seldom fills in enough to lose to a de
 _USUAL_FILL = 200  # entries per row of a sparse factor, assumed until they can be counted
 
 
-def is_interior(cone: Cone, x: Point, floor: Array | float = 0.0) -> bool:
+def is_interior(
+    cone: Cone, x: Point, floor: Array | float = 0.0, errors: Array | None = None
+) -> bool:
     """Whether the symmetric part of x, less `floor` on each row's diagonal, is interior.
 
-    A low-rank term can only help, so it is left out.
+    A low-rank term can only help, so it is left out. `errors` are further ones in the entries of
+    `cone.nonsymmetric`, whose sizes may lie too far apart for one floor per block.
     """
     floors = np.broadcast_to(floor, len(cone.diagonal))
     for batch, span in reversed(cone.batches):  # the orthant is the cheapest to refute
         own = floors[slice(*np.searchsorted(cone.diagonal, [span.start, span.stop]))]
-        if not isinstance(x, Compact):
+        if isinstance(batch, Nonsymmetric):  # a floor stands for errors in any direction
+            positions = np.arange(span.start, span.stop)
+            lifted = entries_at(x, positions) + np.repeat(-own.clip(max=0), 3) * batch.identity()
+            extra = 0.0 if errors is None else errors[positions - cone.nonsymmetric.start]
+            holds = bool(batch.encloses(lifted, np.repeat(own.clip(0), 3) + extra).all())
+        elif not isinstance(x, Compact):
             holds = _dense_is_interior(batch, x[span], own)
         else:
             part = slice(*np.searchsorted(x.index, [span.start, span.stop]))
@@ -74,9 +82,6 @@ def _allowance(diagonal: Array, floor: Array | float, terms: int, per_row: int) 
 
 
 def _dense_is_interior(batch: Batch, x: Array, floor: Array) -> bool:
-    if isinstance(batch, Nonsymmetric):  # a floor stands for errors in any direction
-        lifted = x + np.repeat(np.maximum(-floor, 0), 3) * batch.identity()
-        return bool(batch.encloses(lifted, np.repeat(np.maximum(floor, 0), 3)).all())
     terms, shifted = batch.size, x.copy()
     if isinstance(batch, Semidefinite):
         stack, terms = batch.stack(x), batch.size * batch.width**2

@@ -58,6 +58,8 @@ class Judge:
                 return fault
             if not (self._by_signs(claim) or self._near.exposes_a_face(self._ray(certificate))):
                 return "the certificate does not expose a face"
+            if self._near.leans_on_tolerance(self._point(point), self._ray(certificate)):
+                return "the point needs an exponential or a power that is zero within tolerance"
         elif self._by_signs(claim):
             return None
         elif chain:

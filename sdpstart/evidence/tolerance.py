@@ -20,6 +20,9 @@ from sdpstart.evidence.sums import UNDERFLOW, dot, length
 TOLERANCE = 8e-8  # relative violation allowed in a boundary point or a certificate
 CHAIN_TOL = 1e-11  # the same for a link of a chain, whose error each later link magnifies
 CHAIN_RANK_TOL = 1e-5  # a link exposes the eigenvalues above this fraction of its length
+# An error in a base entry of an exponential or power cone is magnified without limit.
+_BASE_DOUBT = 100  # a certificate must survive errors there of this many times its own
+_BASE_TOL = TOLERANCE**0.5  # a boundary point may magnify the tolerance to this
 _LARGEST_DECOMPOSED = 4e6  # numbers in a compact matrix up to which eigenvalues are computed
 _SHIFTS = 4.0 ** np.arange(-26, 1)  # beyond that, shifts of these relative sizes are tried
 
@@ -77,6 +80,16 @@ class Tolerance:
         is_level = abs(value) + error <= allowed * self.feasibility.reach
         return is_level and 2 * distance < allowed and is_interior(self.dual, z, distance - allowed)
 
+    def leans_on_tolerance(self, point: Any, certificate: Any) -> bool:
+        """Whether the face is one only because an exponential, or a power, passes for zero."""
+        if self.cone.is_symmetric:
+            return False
+        x = self.sums.matrix(self.sums.slack(point).value) if self.is_lmi else point
+        z, allowed = self.weigh(certificate).matrix, self._allowed(point)
+        sizes = np.abs(_nonsymmetric(self.cone, z)).reshape(-1, 3).max(axis=1)
+        exposed = _nonsymmetric(self.cone, x) * (sizes > _BASE_TOL * length(z)).repeat(3)
+        return not _shortfall(self.cone, exposed, allowed) <= allowed * _BASE_TOL / TOLERANCE
+
     def farkas_error(self, certificate: Any, least_gap: float = 0.0) -> float:
         """No point is shorter than about `horizon` / error.
 
@@ -113,6 +126,15 @@ class Tolerance:
         return np.inf
 
     def weigh(self, certificate: Any) -> Weighed:
+        weighed = self._weigh(certificate)
+        if self.cone.is_symmetric:
+            return weighed
+        z, distance = weighed.matrix, weighed.distance
+        doubt = _BASE_DOUBT * (distance + self.outside(z))
+        missing = _shortfall(self.dual, _nonsymmetric(self.cone, z), doubt)
+        return weighed._replace(distance=distance + missing)
+
+    def _weigh(self, certificate: Any) -> Weighed:
         sums = self.sums
         if self.is_lmi:
             residual = sums.residual(certificate, 0.0)
@@ -163,6 +185,19 @@ class Tolerance:
     def _length_in_cone(self, z: Point) -> float:
         free = norm(entries_at(z, np.arange(self.cone.free)))
         return max((1 - 4 * EPS) * length(z) ** 2 - free**2, 0.0) ** 0.5
+
+
+def _nonsymmetric(cone: Cone, x: Point) -> Array:
+    return entries_at(x, np.arange(cone.nonsymmetric.start, cone.nonsymmetric.stop))
+
+
+def _shortfall(cone: Cone, entries: Array, doubt: float) -> float:
+    first = cone.nonsymmetric.start
+    parts = [
+        batch.shortfall(entries[span.start - first : span.stop - first], doubt)
+        for batch, span in cone.nonsymmetric_batches
+    ]
+    return float(np.max(parts))
 
 
 def _is_exposed(eigenvalues: Array) -> Array:

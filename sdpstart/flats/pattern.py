@@ -45,6 +45,10 @@ class Pattern:
         self.slot, self.cost_slot = slots[: rows.nnz], slots[rows.nnz : rows.nnz + cost.nnz]
         self.diagonal_slot = slots[rows.nnz + cost.nnz :]
         self.row, self.column, self.mirror, self.sign = lines_at(cone, self.support)
+        # The slots in exponential and power cones, and their places in `cone.nonsymmetric`.
+        span = cone.nonsymmetric
+        self.nonsymmetric = slice(*np.searchsorted(self.support, [span.start, span.stop]))
+        self.nonsymmetric_places = self.support[self.nonsymmetric] - span.start
 
     @cached_property
     def is_upper(self) -> Array:
@@ -55,8 +59,7 @@ class Pattern:
         """The positions that no point of the cone has negative, and whose zero clears a line."""
         is_diagonal = np.zeros(len(self.support), bool)
         is_diagonal[self.diagonal_slot] = True
-        span = self.cone.nonsymmetric
-        is_diagonal[slice(*np.searchsorted(self.support, [span.start, span.stop]))] = False
+        is_diagonal[self.nonsymmetric] = False
         return is_diagonal
 
     def spread(self, factors: Array) -> Array:

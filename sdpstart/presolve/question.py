@@ -33,6 +33,8 @@ class Question:
     ) -> None:
         self.problem, self.form, self.cone = problem, form, problem.cone
         self.is_lmi, self.noise, self.to_user = form == "lmi", noise, to_user
+        # The cone of this form's matrix; that of its certificates is the dual of this.
+        self.own_cone = self.cone.dual if self.is_lmi else self.cone
         self._given_sizes = sizes
         self.keeps_units = noise > 0  # balancing would blow the noise up
 

@@ -13,7 +13,7 @@ from sdpstart.deferred import FromOwner, Later
 from sdpstart.evidence import figures
 from sdpstart.exceptions import InputError
 from sdpstart.monitor import Monitor
-from sdpstart.presolve import Finding, Question
+from sdpstart.presolve import RULES, Finding, Question, levelling
 from sdpstart.problem import Problem, named_form
 from sdpstart.result import Certificate, Result, Status, Step
 from sdpstart.search.published import A3_MAX_ITER, A3_TOL
@@ -36,6 +36,10 @@ def check_problem(
     """See `sdpstart.check`."""
     if method not in ("auto", "a3"):
         raise InputError(f'method must be "auto" or "a3", not {method!r}')
+    if method == "a3" and not problem.cone.is_symmetric:
+        raise InputError(
+            'method="a3" needs an obtuse cone, which exponential and power cones are not'
+        )
     if tol is None:
         tol = A3_TOL if method == "a3" else DEFAULT_TOL
     if not (isinstance(tol, Real) and 0 < tol < 1):
@@ -48,8 +52,22 @@ def check_problem(
         guess = None if start is None else start_point(problem, question.is_lmi, start)
         finding = Finding(Status.STRICTLY_FEASIBLE, guess)
         if guess is None or method == "a3" or not question.judge.is_strict(guess):
-            finding = Search(monitor, float(tol), method).first_proven(question, guess)
+            search = Search(monitor, float(tol), method)
+            finding = search.first_proven(question, guess)
+            if not problem.cone.is_symmetric and not question.judge.is_exact(finding):
+                finding = _levelled_finding(search, question) or finding
         return public_result(question, finding, monitor)
+
+
+def _levelled_finding(search: Search, question: Question) -> Finding | None:
+    """A second try, where the entries of an exponential or power cone differ widely in size."""
+    if (step := levelling.apply(question)) is None:
+        return None
+    for finding in search.claims(step.child, None, RULES):
+        lifted = step.lift(question.form, finding)
+        if question.judge.fault(lifted) is None and question.judge.is_exact(lifted):
+            return lifted
+    return None
 
 
 def start_point(problem: Problem, is_lmi: bool, start: Any) -> Array:

@@ -116,9 +116,8 @@ class Endgame:
         return looks_interior and error < np.inf and self.judge.certificate_is_exact(refutation)
 
     def _exposing_error(self, certificate: Array) -> float:
-        z, cone = self.question.certificate_matrix(certificate), self.question.cone
-        margin = (cone if self.question.is_lmi else cone.dual).margin(z)
-        return abs(margin) / norm(z) if z.any() else np.inf
+        z = self.question.certificate_matrix(certificate)
+        return abs(self.question.own_cone.dual.margin(z)) / norm(z) if z.any() else np.inf
 
 
 def _best(iterates: Iterable[Parts], error: str) -> list[Parts]:

@@ -29,6 +29,8 @@ def _semidefinite_rows(question: Question) -> Array:
     problem, packing, cone = question.problem, question.packing, question.cone
     y = np.zeros(problem.m)
     is_candidate = problem.b == 0
+    if not cone.is_symmetric:  # those blocks are never restricted to a face
+        is_candidate &= np.diff(problem.rows[:, cone.nonsymmetric].indptr) == 0
     if not is_candidate.any():
         return y
     lengths = question.basis.lengths
@@ -47,7 +49,7 @@ def _semidefinite_rows(question: Question) -> Array:
     for k in np.flatnonzero(~is_diagonal & ~has_wrong_sign)[:_MOST_TESTS]:
         trial = np.zeros(problem.m)
         trial[candidates[k]] = signs[k] / lengths[candidates[k]]
-        if cone.exceeds(question.certificate_matrix(trial), -16 * EPS * cone.degree**0.5):
+        if cone.dual.exceeds(question.certificate_matrix(trial), -16 * EPS * cone.degree**0.5):
             y += trial
     return y
 
@@ -80,7 +82,9 @@ def _unusable_diagonal(question: Question) -> Array:
     if len(inequalities) > 1:
         columns = sp.vstack([sp.csr_array(matrix[:, inequalities]), cost[None, inequalities]])
         packed[inequalities] += _opposed(sp.csr_array(columns.T))
-    return packing.unpack(packed)
+    certificate = packing.unpack(packed)
+    certificate[question.cone.nonsymmetric] = 0
+    return certificate
 
 
 def _in_orthant(question: Question) -> Array:

@@ -30,7 +30,7 @@ def sharpened(question: Question, certificate: Array, monitor: Monitor) -> Expos
     Small eigenvalues may belong to a later step of the reduction, so they are tried last.
     """
     z = question.certificate_matrix(certificate)
-    if not norm(z) > 0:
+    if not (norm(z) > 0 and question.cone.is_symmetric):
         return None
     z = z / norm(z)
     values = np.r_[np.sort(question.cone.eigenvalues(z))[::-1], 0]

@@ -15,11 +15,11 @@ import scipy.sparse as sp
 import scs
 
 import sdpstart
-from sdpstart.arrays import Array
+from sdpstart.arrays import Array, Sparse
 from sdpstart.presolve import Finding, Question
 from sdpstart.problem import Form, Problem, cost_vector, from_rows
 from sdpstart.result import Status
-from sdpstart.solving.scs_run import embedding
+from sdpstart.solving.embedding import embedding
 
 
 class Pair(NamedTuple):
@@ -31,7 +31,7 @@ class Pair(NamedTuple):
 Solver = Callable[[Problem, float], Pair]
 
 
-def by_margin(solver: Solver, problem: Problem, form: Form, limit: float) -> tuple[Status, float]:
+def by_margin(solver: Solver, problem: Problem, form: Form, limit: float) -> Pair:
     """Maximise the margin t <= 1."""
     cone, identity = problem.cone, problem.cone.identity()
     wider = type(cone)([*cone.blocks, ("nonneg", 1)])
@@ -40,19 +40,18 @@ def by_margin(solver: Solver, problem: Problem, form: Form, limit: float) -> tup
         rows = sp.hstack([problem.rows, sp.csr_array(-traces[:, None])], "csr")
         cost = np.append(np.zeros(cone.dim), 1)
         x, y, seconds = solver(from_rows(wider, rows, problem.b - traces, cost), limit)
-        return verdict(problem, form, x[:-1] + (1 - x[-1]) * identity, y), seconds
+        return Pair(x[:-1] + (1 - x[-1]) * identity, y, seconds)
     padded = sp.hstack([problem.rows, sp.csr_array((problem.m, 1))])
     rows = sp.vstack([padded, sp.csr_array(np.append(identity, 1)[None])], "csr")
     b, cost = np.append(np.zeros(problem.m), 1), np.append(cost_vector(problem), 1)
     x, y, seconds = solver(from_rows(wider, rows, b, cost), limit)
-    return verdict(problem, form, x[:-1], y[:-1]), seconds
+    return Pair(x[:-1], y[:-1], seconds)
 
 
-def by_zero(solver: Solver, problem: Problem, form: Form, limit: float) -> tuple[Status, float]:
+def by_zero(solver: Solver, problem: Problem, form: Form, limit: float) -> Pair:
     """Solve with the form's objective set to zero."""
     b, cost = (problem.b, None) if form == "equality" else (np.zeros(problem.m), problem.cost)
-    x, y, seconds = solver(from_rows(problem.cone, problem.rows, b, cost), limit)
-    return verdict(problem, form, x, y), seconds
+    return solver(from_rows(problem.cone, problem.rows, b, cost), limit)
 
 
 def verdict(problem: Problem, form: Form, x: Array, y: Array) -> Status:
@@ -71,33 +70,52 @@ def verdict(problem: Problem, form: Form, x: Array, y: Array) -> Status:
     return Status.UNDECIDED
 
 
-def run_scs(problem: Problem, limit: float) -> Pair:
+class Posing:
+    """Minimise c.v with b - A v in the cone, where v is the y of the lmi form or the X of the
+    equality form. `embed` packs the cone's layout, and the first `zeros` rows are equations."""
+
+    def __init__(self, problem: Problem, embed: Sparse, variables: Form) -> None:
+        self.embed, self.is_lmi, free = embed, variables == "lmi", problem.cone.free
+        rows, cost = problem.rows @ embed.T, embed @ cost_vector(problem)
+        if self.is_lmi:
+            self.A, self.b, self.c, self.zeros = sp.csc_matrix(rows.T), cost, -problem.b, free
+        else:
+            inside = -sp.eye_array(len(cost) - free, len(cost), k=free)
+            self.A, self.c = sp.csc_matrix(sp.vstack([rows, inside])), cost
+            self.b, self.zeros = np.r_[problem.b, np.zeros(len(cost) - free)], problem.m
+
+    def pair(self, v: Array, multipliers: Array, seconds: float) -> Pair:
+        if self.is_lmi:
+            return Pair(self.embed.T @ multipliers, v, seconds)
+        return Pair(self.embed.T @ v, -multipliers[: self.zeros], seconds)
+
+
+def run_scs(variables: Form, problem: Problem, limit: float) -> Pair:
     embed, cone = embedding(problem.cone)
-    A, b = sp.csc_matrix(embed @ problem.rows.T), embed @ cost_vector(problem)
+    posed = Posing(problem, embed, variables)
+    data, cone = {"A": posed.A, "b": posed.b, "c": posed.c}, cone | {"z": posed.zeros}
     settings = {"eps_abs": 1e-8, "eps_rel": 1e-8, "time_limit_secs": limit, "verbose": False}
     began = perf_counter()
-    found = scs.SCS({"A": A, "b": b, "c": -problem.b}, cone, **settings).solve()
-    seconds = perf_counter() - began
-    return Pair(embed.T @ found["y"], found["x"], seconds)
+    found = scs.SCS(data, cone, **settings).solve()
+    return posed.pair(found["x"], found["y"], perf_counter() - began)
 
 
-def run_clarabel(problem: Problem, limit: float) -> Pair:
+def run_clarabel(variables: Form, problem: Problem, limit: float) -> Pair:
     embed, sizes = embedding(problem.cone)
-    cones = [clarabel.ZeroConeT(sizes["z"]), clarabel.NonnegativeConeT(sizes["l"])]
-    cones += [clarabel.SecondOrderConeT(n) for n in sizes["q"]]
     order = [np.arange(sizes["z"] + sizes["l"] + sum(sizes["q"]))]
     for n in sizes["s"]:  # Clarabel stores the other triangle
-        cones.append(clarabel.PSDTriangleConeT(n))
         order.append(sum(map(len, order)) + np.lexsort(np.triu_indices(n)))
-    embed = embed[np.concatenate(order)]
-    A, b = sp.csc_matrix(embed @ problem.rows.T), embed @ cost_vector(problem)
+    posed = Posing(problem, embed[np.concatenate(order)], variables)
+    cones = [clarabel.ZeroConeT(posed.zeros), clarabel.NonnegativeConeT(sizes["l"])]
+    cones += [*map(clarabel.SecondOrderConeT, sizes["q"])]
+    cones += [*map(clarabel.PSDTriangleConeT, sizes["s"])]
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit = False, limit
-    quadratic = sp.csc_matrix((problem.m, problem.m))
+    quadratic = sp.csc_matrix((len(posed.c),) * 2)
     began = perf_counter()
-    found = clarabel.DefaultSolver(quadratic, -problem.b, A, b, cones, settings).solve()
+    found = clarabel.DefaultSolver(quadratic, posed.c, posed.A, posed.b, cones, settings).solve()
     seconds = perf_counter() - began
-    return Pair(embed.T @ np.array(found.z), np.array(found.x), seconds)
+    return posed.pair(np.array(found.x), np.array(found.z), seconds)
 
 
 def run_csdp(problem: Problem, limit: float) -> Pair:

@@ -17,7 +17,7 @@ EPS = float(np.finfo(float).eps)
 
 def norm(x: Array) -> float:
     """The Euclidean length of a real vector, without the overhead of `numpy.linalg.norm`."""
-    return float(x @ x) ** 0.5
+    return float(x.dot(x)) ** 0.5
 
 
 def dense(matrix: Matrix) -> Array:
@@ -26,13 +26,15 @@ def dense(matrix: Matrix) -> Array:
 
 def entry_rows(matrix: Sparse) -> Array:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), matrix.indptr[1:] - matrix.indptr[:-1])
+    return np.arange(len(matrix.indptr) - 1).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def row_sums(matrix: Sparse, values: Array) -> Array:
     """Sum `values`, one per stored entry, along each row; keeps extended precision."""
     starts = matrix.indptr[:-1]
     filled = matrix.indptr[1:] > starts
+    if len(values) and filled.all():
+        return np.add.reduceat(values, starts)
     sums = np.zeros(matrix.shape[0], values.dtype)
     sums[filled] = np.add.reduceat(values, starts[filled])
     return sums
@@ -52,7 +54,7 @@ def with_values(matrix: Sparse, values: Array) -> Sparse:
 def scale_rows(matrix: Matrix, factors: Array) -> Matrix:
     if isinstance(matrix, np.ndarray):
         return matrix * factors[:, None]
-    return with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
+    return with_values(matrix, matrix.data * factors.repeat(matrix.indptr[1:] - matrix.indptr[:-1]))
 
 
 def stacked_sparse(parts: list[Matrix]) -> Sparse:
@@ -61,5 +63,5 @@ def stacked_sparse(parts: list[Matrix]) -> Sparse:
 
 def combination(matrix: Sparse, weights: Array) -> Array:
     """`matrix.T @ weights`, without the cost of building the transpose."""
-    terms = matrix.data * np.repeat(weights, matrix.indptr[1:] - matrix.indptr[:-1])
+    terms = matrix.data * weights.repeat(matrix.indptr[1:] - matrix.indptr[:-1])
     return np.bincount(matrix.indices, terms, matrix.shape[1]).astype(float, copy=False)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigh, get_lapack_funcs
+from scipy.linalg import eigh, lapack
 
 from sdpstart.arrays import Array
 from sdpstart.cones.base import Spectral
@@ -23,27 +23,36 @@ class Semidefinite:
         self.dtype: type = complex if hermitian else float
         self.width = 2 if hermitian else 1
         self.dim = count * size * size * self.width
+        self._shape = count, size, size
         self.algebra = algebra_for(count, size, not hermitian)
 
     def stack(self, x: Array) -> Array:
         entries = np.ascontiguousarray(x).view(complex) if self.width == 2 else x
-        return entries.reshape(*x.shape[:-1], self.count, self.size, self.size)
+        return entries.reshape(self._shape if x.ndim == 1 else x.shape[:-1] + self._shape)
 
     def flatten(self, stack: Array) -> Array:
         if self.width == 2:
             stack = np.ascontiguousarray(stack, complex).view(float)
-        return stack.reshape(*stack.shape[:-3], self.dim)
+        return stack.ravel() if stack.ndim == 3 else stack.reshape(*stack.shape[:-3], self.dim)
 
     def diagonal(self) -> Array:
+        return self._diagonal
+
+    @cached_property
+    def _diagonal(self) -> Array:
         row = np.arange(self.degree)
         return (row * self.size + row % self.size) * self.width
 
     def locate(self, index: Array) -> tuple[Array, Array, Array, Array]:
-        entry, imaginary = np.divmod(index, self.width)
-        row, j = np.divmod(entry, self.size)
-        i = row % self.size
-        column = row - i + j
-        return row, column, (column * self.size + i) * self.width + imaginary, 1.0 - 2 * imaginary
+        n, entry = self.size, index // 2 if self.width == 2 else index
+        row = entry // n  # NumPy divides by a constant much faster than it takes remainders
+        j, first = entry - row * n, 0 if self.count == 1 else row // n * n
+        column = first + j
+        mirror = column * n + (row - first)
+        if self.width == 1:
+            return row, column, mirror, np.ones(len(index))
+        imaginary = index - 2 * entry
+        return row, column, 2 * mirror + imaginary, 1.0 - 2 * imaginary
 
     def eigenvalues(self, x: Array) -> Array:
         return np.linalg.eigvalsh(self.stack(x))
@@ -60,11 +69,11 @@ class Semidefinite:
     def exceeds(self, x: Array, floor: Array | float) -> bool:
         shifted = self.stack(x).copy()
         diagonals = shifted.reshape(self.count, -1)[:, :: self.size + 1]
-        diagonals -= np.reshape(floor, (-1, 1))
+        diagonals -= floor[:, None] if isinstance(floor, np.ndarray) else floor
         if not diagonals.real.min() > 0:
             return False
         if self.count == 1:
-            potrf = get_lapack_funcs("potrf", (shifted,))
+            potrf = lapack.zpotrf if self.width == 2 else lapack.dpotrf
             factor, failed = potrf(shifted[0].T, lower=True, overwrite_a=True, clean=False)
             return not failed and bool(np.isfinite(factor[-1, -1]))
         try:
@@ -107,8 +116,7 @@ class SemidefiniteMetric:
         self._adjoint = adjoint(self.factor)
         self._relative = inverse_root * inverse_root.swapaxes(1, 2)
         self.centre = np.zeros(batch.dim)
-        step = (batch.size + 1) * batch.width
-        self.centre.reshape(batch.count, -1)[:, ::step] = self.values
+        self.centre[batch.diagonal()] = self.values.ravel()
 
     def primal(self, scaled: Array) -> Array:
         return self._between(self.factor, scaled, self._adjoint)

@@ -7,7 +7,13 @@ import scipy.linalg as la
 import scipy.sparse as sp
 
 from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_rows, stacked_sparse
-from sdpstart.flats.gram import MAX_INVERSE_NORM, cheapest_factors, dense_gram, factor_gram
+from sdpstart.flats.gram import (
+    MAX_INVERSE_NORM,
+    cheapest_factors,
+    dense_gram,
+    factor_gram,
+    orthonormal,
+)
 from sdpstart.flats.ldl import Solve
 
 RANK_TOL = 1e-13  # the paper's threshold on the diagonal of R
@@ -54,6 +60,11 @@ class RowBasis:
     def rank(self) -> int:
         return len(self.kept)
 
+    @property
+    def is_orthonormal(self) -> bool:
+        """One solve then leaves nothing to refine."""
+        return self.solve is orthonormal
+
     def right_side(self, b: Array) -> Array:
         """Turn `matrix @ x = b` into `rows @ x = right_side(b)`."""
         return b / self.lengths if self._mix is None else self._mix @ b
@@ -72,13 +83,13 @@ class RowBasis:
     def fit(self, x: Array) -> Array:
         """`coefficients` to full precision, by a step of iterative refinement."""
         w = self.coefficients(x)
-        return w + self.coefficients(x - self.combine(w))
+        return w if self.is_orthonormal else w + self.coefficients(x - self.combine(w))
 
     def shortest(self, b: Array) -> Array:
         """The least-norm x that meets the kept rows of `matrix @ x = b`."""
         target = self.right_side(b)
         x = self.combine(self.solve(target))
-        return x + self.combine(self.solve(target - self.rows @ x))
+        return x if self.is_orthonormal else x + self.combine(self.solve(target - self.rows @ x))
 
     def correction(self, residual: Array) -> Array:
         """The shortest x with `rows @ x = residual`, without refinement."""

@@ -38,7 +38,7 @@ class EqualityFlat(Flat):
     def polished(self, x: Array) -> Array:
         """`project` to full precision."""
         target = self.basis.right_side(self.b)
-        for _ in range(2):
+        for _ in range(1 if self.basis.is_orthonormal else 2):
             x = x + self.basis.correction(target - self.basis.rows @ x)
         return x
 

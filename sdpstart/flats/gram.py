@@ -34,7 +34,10 @@ def factor_gram(rows: Matrix, max_inverse_norm: float = MAX_INVERSE_NORM) -> Sol
         return orthonormal
     if m > width:
         return None
-    if not isinstance(rows, np.ndarray) and np.bincount(rows.indices, minlength=1).max() <= 1:
+    is_dense = isinstance(rows, np.ndarray)
+    if not is_dense and np.bincount(rows.indices, minlength=1).max() <= 1:
+        return orthonormal
+    if is_dense and np.count_nonzero(rows) == np.count_nonzero(rows.any(axis=0)):
         return orthonormal
     probe = np.cos(np.arange(m) ** 2.0)
     bordered, seconds = cheapest_factors(rows)
@@ -56,7 +59,7 @@ def cheapest_factors(rows: Matrix) -> tuple[BorderedGram | None, float]:
     m, counts = rows.shape[0], np.bincount(rows.indices).astype(float)
     forming = np.minimum(_SPARSE_PAIR * counts**2, FLOP * m * m).sum()
     seconds = cholesky_seconds(m) + float(forming)
-    if seconds < 400 * CALL + 100 * TOUCH * rows.nnz:  # to lay out the sparse form
+    if seconds < 200 * CALL + 100 * TOUCH * rows.nnz:  # to lay out the sparse form
         return None, seconds
     bordered = BorderedGram(rows)
     return (bordered, bordered.seconds) if bordered.seconds < seconds else (None, seconds)

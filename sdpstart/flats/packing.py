@@ -11,6 +11,7 @@ from sdpstart.arrays import Array, Matrix, Sparse, entry_rows
 from sdpstart.cones import Cone
 
 _SMALL = 40_000  # below this many entries a dense array beats the overhead of a sparse one
+_TABLE_RATIO = 50  # a table over the whole cone beats sorting, unless it is this much longer
 
 
 class Packing:
@@ -20,27 +21,34 @@ class Packing:
     """
 
     def __init__(self, cone: Cone, *used: Array) -> None:
-        self.cone = cone
-        used = (*used, np.arange(cone.nonsymmetric.start, cone.nonsymmetric.stop))
-        self._tabulate = cone.dim < 50 * sum(map(len, used)) + 10_000
-        if self._tabulate:
+        used = (*used, cone.diagonal, np.arange(cone.nonsymmetric.start, cone.nonsymmetric.stop))
+        if cone.dim < _TABLE_RATIO * sum(map(len, used)) + _SMALL:
             is_used = np.zeros(cone.dim, bool)
-            for positions in (cone.diagonal, *used):
+            for positions in used:
                 is_used[positions] = True
-            self.support = np.flatnonzero(is_used)
+            support = is_used.nonzero()[0]
         else:
-            merged = np.sort(np.concatenate([cone.diagonal, *used]))
-            self.support = merged[np.r_[True, merged[1:] != merged[:-1]]]
-        found = cone.locate(self.support)
-        self._is_upper = upper = found.mirror >= self.support
-        self.index, self.mirror = self.support[upper], found.mirror[upper]
-        self.row, self.column, self.sign = found.row[upper], found.column[upper], found.sign[upper]
+            merged = np.sort(np.concatenate(used))
+            support = merged[np.concatenate([[True], merged[1:] != merged[:-1]])]
+        self.cone, self.support = cone, support
+        found = cone.locate(support)
+        upper = (found.mirror >= support).nonzero()[0]
+        self.index, self.mirror, self.sign = support[upper], found.mirror[upper], found.sign[upper]
+        self._found, self._upper = found, upper
         self.weight = np.where(self.mirror > self.index, 2**0.5, 1.0)
-        self.identity = np.zeros(len(self.index))
-        self.identity[np.searchsorted(self.index, cone.diagonal)] = 1
-        self._is_filled = 3 * len(self.support) > cone.dim
+        self.identity = np.zeros(len(upper))
+        self.identity[self.index.searchsorted(cone.diagonal)] = 1
         for batch, span in cone.nonsymmetric_batches:
-            self.identity[np.searchsorted(self.index, span.start) :][: batch.dim] = batch.identity()
+            self.identity[self.index.searchsorted(span.start) :][: batch.dim] = batch.identity()
+        self._is_filled = 3 * len(support) > cone.dim
+
+    @cached_property
+    def row(self) -> Array:
+        return self._found.row[self._upper]
+
+    @cached_property
+    def column(self) -> Array:
+        return self._found.column[self._upper]
 
     def pack(self, x: Array) -> Array:
         return x[self.index] * self.weight
@@ -60,34 +68,39 @@ class Packing:
     def put(self, packed: Array, x: Array) -> Array:
         """Overwrite the packed positions of x."""
         values = packed / self.weight
-        x[..., self.mirror] = values * self.sign
-        x[..., self.index] = values
+        x.T[self.mirror] = (values * self.sign).T
+        x.T[self.index] = values.T
         return x
 
     def on_support(self, packed: Array) -> Array:
         """`unpack(packed)[support]`, without the whole array."""
         entries, values = np.empty(len(self.support)), packed / self.weight
-        entries[np.searchsorted(self.support, self.mirror)] = values * self.sign
-        entries[self._is_upper] = values
+        entries[self.rank_of(self.mirror)] = values * self.sign
+        entries[self._upper] = values
         return entries
 
     def rank_of(self, positions: Array) -> Array:
         """Where the given positions stand in `support`."""
-        if not self._tabulate:
-            return np.searchsorted(self.support, positions)
-        table = np.empty(self.cone.dim, np.int32)
+        if self.cone.dim > _TABLE_RATIO * len(positions) + _SMALL:
+            return self.support.searchsorted(positions)
+        table = np.empty(self.cone.dim, np.intp)
         table[self.support] = np.arange(len(self.support))
         return table[positions]
 
     def matrix(self, rows: Sparse) -> Matrix:
         """Pack each row; the result is dense where that is faster."""
-        ranks = self.rank_of(rows.indices)
-        keep = np.flatnonzero(self._is_upper[ranks])
-        columns = (np.cumsum(self._is_upper) - 1)[ranks[keep]]
+        m, width = rows.shape[0], len(self.index)
+        is_dense = m * width < max(_SMALL, 2.5 * len(rows.data)) or m == 1
+        if is_dense and self._is_filled:
+            return rows.toarray().take(self.index, axis=1) * self.weight
+        column_of = np.full(len(self.support), -1)
+        column_of[self._upper] = np.arange(width)
+        columns = column_of[self.rank_of(rows.indices)]
+        keep = (columns >= 0).nonzero()[0]
+        columns = columns[keep]
         values = rows.data[keep] * self.weight[columns]
-        shape = rows.shape[0], len(self.index)
-        if shape[0] * shape[1] < max(_SMALL, 5 * len(values)) or shape[0] == 1:
-            packed = np.zeros(shape)
-            packed[entry_rows(rows)[keep], columns] = values
-            return packed
-        return sp.csr_array((values, columns, np.searchsorted(keep, rows.indptr)), shape=shape)
+        if is_dense:
+            packed = np.zeros(m * width)
+            packed[entry_rows(rows)[keep] * width + columns] = values
+            return packed.reshape(m, width)
+        return sp.csr_array((values, columns, keep.searchsorted(rows.indptr)), shape=(m, width))

@@ -11,7 +11,7 @@ _MARK = rb'["*#%]'
 _TITLE = rb"%s[^\w\n]{0,80}+(INTEG[A-Z]*+|INTS?\b|BINAR[A-Z]*+|RANK[-_ ]?(?:1|ONE))" % _MARK
 _BARE = rb"(?:[-_ ]*+(?:VAR[A-Z]*+|SECTION|BLOCKS?))?+[^\w\n]*+"
 _INDICES = rb"\d++(?:[^\w\n]++\d++)*+[^\w\n]*+$"
-_REMARKS = rb"(?:\s*+%s[^\d\n]*+$){0,20}+\s*+" % _MARK
+_REMARKS = rb"(?:\s*+%s[^\d\n]{0,200}+$){0,20}+\s*+" % _MARK
 _FLAGS = re.IGNORECASE | re.MULTILINE
 # Among the opening comments prose is common, so only a bare title and bare indices count.
 _BARE_SECTION = re.compile(

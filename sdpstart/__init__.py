@@ -13,13 +13,14 @@ from sdpstart.solution import Solution
 
 if TYPE_CHECKING:
     from sdpstart.batch import check_many
-    from sdpstart.modeling import WarmSCS, warm_start
+    from sdpstart.modeling import Prepared, WarmSCS, as_solver, warm_start
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Certificate",
     "InputError",
+    "Prepared",
     "Problem",
     "Reduction",
     "Result",
@@ -27,6 +28,7 @@ __all__ = [
     "Status",
     "Step",
     "WarmSCS",
+    "as_solver",
     "check",
     "check_many",
     "read",
@@ -37,7 +39,13 @@ __all__ = [
 ]
 
 # These pull in cvxpy, SCS or multiprocessing, which are slow to import.
-_LAZY = {"WarmSCS": "modeling", "warm_start": "modeling", "check_many": "batch"}
+_LAZY = {
+    "Prepared": "modeling",
+    "WarmSCS": "modeling",
+    "as_solver": "modeling",
+    "warm_start": "modeling",
+    "check_many": "batch",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -12,7 +12,7 @@ from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
 from sdpstart.arrays import Array
 from sdpstart.modeling.noise import noise_rows
 from sdpstart.modeling.origins import Origins
-from sdpstart.modeling.solver import compilation_target
+from sdpstart.modeling.solver import WarmSCS
 from sdpstart.modeling.translation import translate
 from sdpstart.modeling.validation import refuse_infinities, refuse_other_cones
 
@@ -39,7 +39,7 @@ class Compiled:
     def __init__(self, model: cp.Problem, reusable: bool = False) -> None:
         self.model = model
         self.data, self._chain, self._inverse = model.get_problem_data(
-            compilation_target(model), ignore_dpp=not (reusable and model.is_dpp())
+            WarmSCS(), ignore_dpp=not (reusable and model.is_dpp())
         )
         self.origins = Origins(model, self.data, self._chain, self._inverse)
         refuse_other_cones(self.origins)

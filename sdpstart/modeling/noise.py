@@ -27,7 +27,8 @@ def noise_rows(data: Mapping[str, Any], owner: Array | None = None) -> Array:
     `owner`, as in `Origins`, tells an imaginary part from an unrelated tiny equation. A verdict
     needs that; a solve does not, since either holds far within its tolerance.
     """
-    coefficients = abs(data["A"]) @ np.ones(len(data["c"]))
+    A = data["A"].tocsc()
+    coefficients = np.bincount(A.indices, np.abs(A.data), len(data["b"]))
     sizes = coefficients + np.where(np.isfinite(data["b"]), np.abs(data["b"]), 0)
     suspect = (sizes > 0) & (sizes <= _SUSPECT * sizes.max(initial=1))
     suspect[data["dims"].zero :] = False

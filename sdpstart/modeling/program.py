@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array, Sparse
+from sdpstart.arrays import EPS, Array, Sparse, combination
 from sdpstart.modeling.layout import Layout
 
 
@@ -47,8 +48,8 @@ class Program:
         return self.b - self.A @ generic(len(self.c))
 
     def from_scs_x(self, x: Array) -> Array:
-        lengths = np.ravel(self.to_scs_x.power(2).sum(axis=0))
-        return (x @ self.to_scs_x) / np.where(lengths > 0, lengths, 1)
+        lengths = np.bincount(self.to_scs_x.indices, self.to_scs_x.data**2, len(self.c))
+        return combination(self.to_scs_x, x) / np.where(lengths > 0, lengths, 1)
 
 
 def generic(length: int) -> Array:
@@ -60,6 +61,13 @@ def selection(index: Array, width: int) -> Sparse:
     """The rows of the identity that `index` names."""
     count = len(index)
     return sp.csr_array((np.ones(count), index, np.arange(count + 1)), shape=(count, width))
+
+
+def left_product(y: Array, A: Any) -> Array:
+    """y @ A for a matrix stored by columns, without the cost of building its transpose."""
+    A = A.tocsc()
+    columns = np.repeat(np.arange(A.shape[1]), A.indptr[1:] - A.indptr[:-1])
+    return np.bincount(columns, A.data * y[A.indices], A.shape[1])
 
 
 def without_rounding(values: Array, term_sizes: Array) -> Array:

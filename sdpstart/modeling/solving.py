@@ -2,47 +2,64 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
+from sdpstart.exceptions import InputError
+from sdpstart.modeling.answer import changed, empty_problem
+from sdpstart.modeling.bisection import solve_by_bisection
 from sdpstart.modeling.origins import Origins
-from sdpstart.modeling.scs_solve import empty_problem
-from sdpstart.modeling.solver import WarmSCS, compilation_target
+from sdpstart.modeling.session import announce
+from sdpstart.modeling.solver import WarmSCS, read_options
 from sdpstart.modeling.validation import as_model, refuse_infinities, validate
+from sdpstart.modeling.values import clear
 from sdpstart.solution import Solution
 
-_COMPILER_OPTIONS = ("enforce_dpp", "ignore_dpp", "canon_backend")
+_COMPILER_OPTIONS = ("gp", "enforce_dpp", "ignore_dpp", "canon_backend")
 
 
-def solve_model(model: Any, time_limit: float | None = None, **scs_options: Any) -> Solution:
+def solve_model(model: Any, time_limit: float | None = None, **options: Any) -> Solution:
     """Solve a cvxpy Problem and fill it in as `model.solve` would.
 
     `status`, `objective` and `bounds` are in the model's own sense; `blocks`, `y` and
     `certificate` belong to `solution.problem`.
     """
     model = as_model(model)
-    validate(model)
+    is_geometric, is_quasiconvex = options.get("gp", False), options.pop("qcp", False)
+    if is_geometric and is_quasiconvex:
+        raise InputError("at most one of gp and qcp can be True")
+    validate(model, rules="DGP" if is_geometric else "DQCP" if is_quasiconvex else "DCP")
+    verbose = options.pop("solver_verbose", options.pop("verbose", False))
+    warm_start = options.pop("warm_start", True)
+    settings = {key: options.pop(key) for key in _COMPILER_OPTIONS if key in options}
+    options["time_limit"] = time_limit
+    if is_quasiconvex and not model.is_dcp():
+        return solve_by_bisection(model, verbose, options)
     solver, sign = WarmSCS(), -1 if isinstance(model.objective, cp.Maximize) else 1
     if not model.variables():
-        value = model.solve(solver=solver)
+        read_options(options, verbose)
+        value = model.solve(solver=solver, **settings)
         status: Any = model.status
         value = float(value) if status == "optimal" else sign * np.inf
-        return Solution(status, empty_problem(), value, bounds=(value, value))
+        return Solution(status, empty_problem(), value, bounds=(value, value), is_exact=True)
 
-    verbose, warm_start = scs_options.pop("verbose", False), scs_options.pop("warm_start", True)
-    settings = {key: scs_options.pop(key) for key in _COMPILER_OPTIONS if key in scs_options}
-    data, chain, inverse = model.get_problem_data(
-        compilation_target(model), solver_opts=scs_options, **settings
-    )
+    data, chain, inverse = model.get_problem_data(solver, solver_opts=options, **settings)
     origins = Origins(model, data, chain, inverse)
     refuse_infinities(data, origins)
-    sources = origins.sources if warm_start else None
-    options = scs_options | {"time_limit": time_limit}
-    result, solution = solver._solve(data, sources, verbose, options, model._solver_cache)
-    model.unpack_results(result, chain, inverse)
-
-    low, high = sorted(float(sign * (end + inverse[-1]["offset"])) for end in solution.bounds)
-    return replace(solution, objective=float(model.value), bounds=(low, high))
+    announce(model)
+    sources = {} if is_geometric else origins.sources
+    result, answer = solver.answered(
+        data, warm_start, verbose, options, model._solver_cache, sources, wants_bounds=True
+    )
+    ends = sign * (np.array(answer.solution.bounds) + inverse[-1]["offset"])
+    low, high = sorted((np.exp(ends) if is_geometric else ends).tolist())
+    if answer.status == "solver_error":  # cvxpy would raise; the Solution says what is known
+        clear(model, answer.status)
+    else:
+        model.unpack_results(result, chain, inverse)
+    if answer.x is None and answer.status == "user_limit":
+        clear(model, answer.status)
+    value = np.nan if model.value is None else float(model.value)
+    return changed(answer.solution, objective=value, bounds=(low, high))

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, scale_rows
+from sdpstart.arrays import Array, Sparse, combination, scale_rows
 from sdpstart.cones import Cone
 from sdpstart.modeling import padding
 from sdpstart.modeling.layout import Layout
-from sdpstart.modeling.program import Program, selection, without_rounding
+from sdpstart.modeling.program import Program, without_rounding
 from sdpstart.modeling.quadratic import estimated_size, with_epigraph
 from sdpstart.modeling.scs_data import quadratic_term, read_program
 from sdpstart.problem import Problem, from_rows
@@ -30,6 +31,13 @@ class Translation(ABC):
 
     problem: Problem
     program: Program
+
+    @abstractmethod
+    def moved_to(self, program: Program) -> Translation | None:
+        """The same translation of a program with other numbers, if it applies to them.
+
+        Where A is the same object, so are the rows of the two problems.
+        """
 
     @abstractmethod
     def primal(self, blocks: Blocks | None, y: Array | None) -> Array | None:
@@ -56,10 +64,17 @@ class LmiTranslation(Translation):
     """Our y is SCS's x, and our slack is its s."""
 
     def __init__(self, program: Program) -> None:
-        cone = Cone(program.layout.blocks)
+        cone = Cone(program.layout.blocks).dual  # the layout names the cones of the slack
         self.program, self._spread = program, program.layout.spread(cone)
         rows = (self._spread @ program.A).T
         self.problem = from_rows(cone, rows, -program.c, self._spread @ program.b, "lmi")
+
+    def moved_to(self, program: Program) -> Translation:
+        moved = copy(self)
+        rows = None if program.A is self.program.A else (self._spread @ program.A).T
+        moved.program = program
+        moved.problem = _with_data(self.problem, rows, -program.c, self._spread @ program.b)
+        return moved
 
     def primal(self, blocks: Blocks | None, y: Array | None) -> Array | None:
         return None if y is None else self.program.to_scs_x @ y
@@ -78,7 +93,8 @@ class LmiTranslation(Translation):
         return -objective
 
     def _on_scs_rows(self, blocks: Blocks) -> Array:
-        return self.problem.cone.join(blocks) @ self._spread @ self.program.from_scs_rows
+        entries = combination(self._spread, self.problem.cone.join(blocks))
+        return combination(self.program.from_scs_rows, entries)
 
 
 class EqualityTranslation(Translation):
@@ -89,10 +105,10 @@ class EqualityTranslation(Translation):
     """
 
     def __init__(self, program: Program, pivots: Array) -> None:
-        self.program = program
-        A, b, (height, width) = program.A, program.b, program.A.shape
-        replaced, coefficients = A.indices[A.indptr[pivots]], A.data[A.indptr[pivots]]
-        self._free = free = np.flatnonzero(np.bincount(replaced, minlength=width) == 0)
+        self.program, self._pivots = program, pivots
+        A, (height, width) = program.A, program.A.shape
+        self._replaced, self._coefficients = A.indices[A.indptr[pivots]], A.data[A.indptr[pivots]]
+        self._free = free = np.flatnonzero(np.bincount(self._replaced, minlength=width) == 0)
         self._equations = np.flatnonzero(np.bincount(pivots, minlength=height) == 0)
         self._zeros = zeros = int(program.layout.of_kind("free").sum())
 
@@ -103,22 +119,43 @@ class EqualityTranslation(Translation):
         self._gather = scale_rows(self._spread.T.tocsr(), np.where(layout.off_diagonal, 0.5, 1))
 
         # x = origin + substitution @ entries
-        self._origin = np.zeros(width)
-        self._origin[replaced] = b[pivots] / coefficients
-        where = np.r_[free, replaced], np.r_[np.arange(len(free)), pivots + shift]
-        values = np.r_[np.ones(len(free)), -1 / coefficients]
+        where = np.r_[free, self._replaced], np.r_[np.arange(len(free)), pivots + shift]
+        values = np.r_[np.ones(len(free)), -1 / self._coefficients]
         self._substitution = sp.csr_array((values, where), shape=(width, layout.length))
 
-        left, right = A[self._equations], b[self._equations]
-        no_slack = sp.csr_array((zeros, layout.length))
-        slacks = sp.vstack([no_slack, selection(self._equations[zeros:] + shift, layout.length)])
-        self._rows = left @ self._substitution + slacks
-        self._cost = program.c @ self._substitution
-        term_sizes = np.abs(right) + abs(left) @ np.abs(self._origin)
-        right = without_rounding(right - left @ self._origin, term_sizes)
-        self.problem = from_rows(
-            cone, self._rows @ self._gather, right, self._cost @ self._gather, "equality"
-        )
+        in_cone = self._equations[zeros:] + shift
+        pointers = np.r_[np.zeros(zeros, int), np.arange(len(in_cone) + 1)]
+        shape = len(self._equations), layout.length
+        self._slacks = sp.csr_array((np.ones(len(in_cone)), in_cone, pointers), shape=shape)
+        self.problem = from_rows(cone, self._take_matrix(), *self._take_vectors(), "equality")
+
+    def moved_to(self, program: Program) -> Translation | None:
+        moved, rows, A = copy(self), None, program.A
+        moved.program = program
+        if A is not self.program.A:
+            at = A.indptr[self._pivots]
+            if (A.indptr[self._pivots + 1] != at + 1).any():
+                return None
+            if ((A.indices[at] != self._replaced) | (A.data[at] != self._coefficients)).any():
+                return None
+            rows = moved._take_matrix()
+        moved.problem = _with_data(self.problem, rows, *moved._take_vectors())
+        return moved
+
+    def _take_matrix(self) -> Sparse:
+        self._left = self.program.A[self._equations]
+        self._rows = self._left @ self._substitution + self._slacks
+        return self._rows @ self._gather
+
+    def _take_vectors(self) -> tuple[Array, Array]:
+        b, self._origin = self.program.b, np.zeros(len(self.program.c))
+        self._origin[self._replaced] = b[self._pivots] / self._coefficients
+        self._cost = combination(self._substitution, self.program.c)
+        right = b[self._equations]
+        if self._origin.any():
+            term_sizes = np.abs(right) + abs(self._left) @ np.abs(self._origin)
+            right = without_rounding(right - self._left @ self._origin, term_sizes)
+        return right, combination(self._gather, self._cost)
 
     def primal(self, blocks: Blocks | None, y: Array | None) -> Array | None:
         if blocks is None:
@@ -142,8 +179,10 @@ class EqualityTranslation(Translation):
         return objective + float(self.program.c @ self._origin)
 
     def _on_scs_rows(self, multipliers: Array, cost: Array | float) -> Array:
-        in_cone = (cost + multipliers @ self._rows)[len(self._free) :]
-        return np.r_[multipliers[: self._zeros], in_cone] @ self.program.from_scs_rows
+        in_cone = (cost + combination(self._rows, multipliers))[len(self._free) :]
+        return combination(
+            self.program.from_scs_rows, np.concatenate([multipliers[: self._zeros], in_cone])
+        )
 
 
 def translate(
@@ -167,6 +206,20 @@ def translate(
     if _equality_form_is_smaller(program, len(pivots)):
         return EqualityTranslation(program, pivots)
     return LmiTranslation(program)
+
+
+def _with_data(problem: Problem, rows: Sparse | None, b: Array, cost: Array) -> Problem:
+    """`rows` is None to keep the same object, by which `solve` knows them."""
+    filled, sparse_cost = np.flatnonzero(cost), copy(problem.cost)
+    if np.array_equal(filled, sparse_cost.indices):
+        sparse_cost.data = cost[filled]  # SciPy's constructor costs as much as all the rest
+    else:
+        sparse_cost = sp.csr_array(cost[None])
+    if rows is not None:
+        return from_rows(problem.cone, rows, b, sparse_cost, problem.form)
+    problem = copy(problem)
+    problem.b, problem.cost = b, sparse_cost
+    return problem
 
 
 def _pivot_rows(program: Program) -> Array:

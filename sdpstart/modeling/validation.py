@@ -34,7 +34,7 @@ def as_model(model: Any) -> cp.Problem:
     return cp.Problem(cp.Minimize(0), constraints)
 
 
-def validate(model: cp.Problem, with_objective: bool = True) -> None:
+def validate(model: cp.Problem, with_objective: bool = True, rules: str = "DCP") -> None:
     for variable in model.variables():
         for kind in ("boolean", "integer"):
             if variable.attributes[kind]:
@@ -43,9 +43,9 @@ def validate(model: cp.Problem, with_objective: bool = True) -> None:
                     "supported: relax it, or use a mixed-integer solver"
                 )
     for index, constraint in enumerate(model.constraints):
-        if fault := _fault(constraint):
+        if fault := _fault(constraint, rules):
             raise InputError(f"{constraint_name(index, constraint)} {fault}")
-    if with_objective and (fault := _fault(model.objective)):
+    if with_objective and (fault := _fault(model.objective, rules)):
         raise InputError(f"the objective {fault}")
     for variable in model.variables():
         if any(parameter.value is None for parameter in variable.parameters()):
@@ -73,7 +73,7 @@ def refuse_infinities(data: Mapping[str, Any], origins: Origins) -> None:
         raise InputError(f"{origins.place(groups)} has an infinite or undefined coefficient")
 
 
-def _fault(part: Any) -> str | None:
+def _fault(part: Any, rules: str) -> str | None:
     if isinstance(part, cp.FiniteSet):
         return "is discrete, and only convex constraints are supported"
     for parameter in part.parameters():
@@ -83,4 +83,6 @@ def _fault(part: Any) -> str | None:
         values = leaf.value
         if np.isnan(values.tocoo().data if sp.issparse(values) else values).any():
             return "holds NaN"
-    return None if part.is_dcp() else "does not follow cvxpy's DCP rules, so it may not be convex"
+    if getattr(part, f"is_{rules.lower()}")():
+        return None
+    return f"does not follow cvxpy's {rules} rules, so it may not be convex"

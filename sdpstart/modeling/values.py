@@ -15,8 +15,12 @@ from sdpstart.modeling.origins import Source
 
 
 def value_of(expression: Any) -> Array | None:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # on reading a sparse variable densely
+    if any(
+        leaf.attributes["sparsity"] for leaf in expression.variables() + expression.parameters()
+    ):
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            value = expression.value  # cvxpy warns of reading a sparse variable densely
+    else:
         value = expression.value
     if value is None:
         return None
@@ -34,6 +38,25 @@ def dense_values(variables: list[Any]) -> Iterator[None]:
     finally:
         for variable, value in held:
             variable.save_value(value)
+
+
+def clear(model: Any, status: str) -> None:
+    """Leave a model without values, which cvxpy has no public way to do for this status."""
+    model._clear_solution()
+    model._status = status
+
+
+def takes_nan(model: Any, cone: Mapping[str, Any]) -> bool:
+    """Whether cvxpy can evaluate the objective at NaN, which its spectral atoms refuse."""
+    if model is None:
+        return not cone["s"]
+    for variable in model.objective.variables():  # the answer is about to replace their values
+        variable.save_value(np.full(variable.shape, np.nan))
+    try:
+        value_of(model.objective)
+    except (ValueError, np.linalg.LinAlgError):
+        return False
+    return True
 
 
 def read_guess(data: Mapping[str, Any], sources: Mapping[int, Source]) -> Array:
@@ -60,5 +83,5 @@ def _stored(value: Array, variable: Any, canonical: Any, imaginary: bool) -> Arr
         return value[variable.sparse_idx]
     if variable.attributes["diag"]:
         return value.diagonal()
-    row, column = np.triu_indices(value.shape[-1], k=int(imaginary))
-    return value[..., row, column]
+    lines = np.arange(value.shape[-1])
+    return value[..., lines[:, None] + imaginary <= lines]

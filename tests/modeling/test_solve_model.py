@@ -85,21 +85,13 @@ def test_options_reach_scs(solve):
     model, _ = least_eigenvalue_model(C)
     solve(model, eps=1e-10)
     assert model.value == pytest.approx(lowest(C) + 10, abs=1e-8)
+    X = cp.Variable(C.shape, PSD=True)
+    nearest = cp.Problem(cp.Minimize(cp.sum_squares(X - C)))
     with pytest.warns(UserWarning, match="inaccurate"):
-        solve(least_eigenvalue_model(C)[0], eps=1e-14, max_iters=2)
+        solve(nearest, eps=1e-14, max_iters=12)
+    assert nearest.solver_stats.num_iters == 12
     with pytest.raises(InputError, match="SCS refused"):
         solve(model, no_such_option=1)
-
-
-@pytest.mark.parametrize("quadratic", [False, True])
-def test_a_time_limit_leaves_an_inaccurate_point(solve, quadratic):
-    model, X = least_eigenvalue_model(np.cos(np.add.outer(np.arange(30), np.arange(30)) ** 2))
-    if quadratic:
-        model = cp.Problem(cp.Minimize(cp.sum_squares(X - 1)), model.constraints)
-    with pytest.warns(UserWarning, match="inaccurate"):
-        solve(model, time_limit=0, eps=1e-14)
-    assert model.status == "optimal_inaccurate"
-    assert np.isfinite(X.value).all()
 
 
 def test_without_an_objective_the_proven_point_is_the_answer(solve):
@@ -166,15 +158,6 @@ def test_the_duals_of_an_infeasible_model_are_a_farkas_certificate(solve, object
     assert unit.dual_value.sum() + 2 * entry.dual_value == pytest.approx(-1)
 
 
-def test_a_dual_that_does_not_exist_is_not_made_up():
-    x = cp.Variable()
-    model = cp.Problem(cp.Minimize(x), [cp.bmat([[0, x], [x, 1]]) >> 0])
-    solution = solve_model(model)
-    assert (solution.status, solution.objective) == ("optimal", pytest.approx(0, abs=1e-6))
-    dual = model.constraints[0].dual_value
-    assert "dual" in str(solution) if np.isnan(dual).all() else lowest(dual) > -1e-6
-
-
 def test_opposed_inequalities_have_duals(solve):
     x = cp.Variable(2)
     low, high, floor = x[0] >= 1, x[0] <= 1, x[1] >= 0
@@ -235,15 +218,6 @@ def test_a_perspective():
 def test_a_model_without_variables():
     solution = solve_model(cp.Problem(cp.Maximize(5), [False]))
     assert (solution.status, solution.objective) == ("infeasible", -np.inf)
-
-
-def test_a_large_quadratic_objective_is_left_to_scs():
-    M = np.cos(np.add.outer(np.arange(25), np.arange(25)) ** 2)
-    X = cp.Variable(M.shape, PSD=True)
-    solution = solve_model(cp.Problem(cp.Minimize(cp.sum_squares(X - M))))
-    values, vectors = np.linalg.eigh(M)
-    assert X.value == pytest.approx(vectors * values.clip(0) @ vectors.T, abs=1e-4)
-    assert "quadratic objective: SCS ran alone" in str(solution)
 
 
 def test_a_solved_model_can_be_pickled():

@@ -1,0 +1,53 @@
+"""The parts of cvxpy that we read without their being documented.
+
+Some are read with a default, for older versions, so a new name would go unnoticed elsewhere.
+"""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from cvxpy.reductions.solvers.conic_solvers.scs_conif import dims_to_solver_dict
+
+from sdpstart.modeling import WarmSCS
+from sdpstart.modeling.origins import Origins
+from sdpstart.modeling.values import clear
+
+IS_CURRENT = tuple(map(int, cp.__version__.split(".")[:2])) >= (1, 9)
+
+
+@pytest.fixture
+def compiled():
+    H, x = cp.Variable((2, 2), hermitian=True), cp.Variable(2, nonneg=True)
+    model = cp.Problem(cp.Minimize(cp.sum(x)), [H >> 0, H[0, 1] == x[0] + 1j])
+    return model, *model.get_problem_data(WarmSCS(), solver_opts={})
+
+
+def test_the_compiled_program(compiled):
+    _, data, _, inverse = compiled
+    program = data["param_prob"]
+    assert sum(variable.size for variable in program.variables) == len(data["c"])
+    assert set(program.var_id_to_col) == {variable.id for variable in program.variables}
+    assert sum(group.size for group in program.constraints[:2]) == data["dims"].zero == 2
+    assert dims_to_solver_dict(data["dims"]).keys() >= {"z", "l", "q", "s", "ep", "p"}
+    assert inverse[-1]["offset"] == 0
+
+
+def test_the_maps_of_identities(compiled):
+    model, _, chain, inverse = compiled
+    assert any(getattr(each, "real2imag", None) for each in inverse)
+    assert any(getattr(each, "cons_id_map", None) for each in inverse)
+    assert not IS_CURRENT or any(each.var_id_map for each in chain.reductions[:-1])
+    origins = Origins(*compiled)
+    assert not origins.auxiliary.any()
+    assert sorted(origins.owner) == [-1, 0, 1, 1]
+    assert model._cache.solving_chain is chain
+
+
+def test_the_cache_of_the_solver_and_its_sight_of_the_model(compiled):
+    model = compiled[0]
+    model.solve(solver=WarmSCS())
+    session = model._solver_cache["WARM_SCS"]
+    assert session.model is (model if IS_CURRENT else None)
+    assert np.isfinite(session.last_x).all()
+    clear(model, cp.USER_LIMIT)
+    assert (model.status, model.value, model.variables()[0].value) == ("user_limit", None, None)

@@ -5,9 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, NonPos, Zero
+from cvxpy.constraints import (
+    PSD,
+    SOC,
+    Equality,
+    ExpCone,
+    Inequality,
+    NonNeg,
+    NonPos,
+    PowCone3D,
+    Zero,
+)
 
 from sdpstart.arrays import Array
+from sdpstart.cones import Cone, Kind
 from sdpstart.modeling.values import value_of
 
 # Raised by cvxpy outside an atom's domain, and by some of its atoms on sparse constants.
@@ -68,7 +79,18 @@ def _slacks(constraint: Any) -> Array:
     if isinstance(constraint, SOC):
         t, X = map(_value, constraint.args)
         return t - np.linalg.norm(np.atleast_1d(X), axis=constraint.axis)
+    if isinstance(constraint, ExpCone | PowCone3D):
+        return _nonsymmetric_margin(constraint)
     return np.array([np.nan])
+
+
+def _nonsymmetric_margin(constraint: Any) -> Array:
+    points = np.column_stack([_value(argument).ravel() for argument in constraint.args])
+    kinds = ["exp"] * len(points)
+    if isinstance(constraint, PowCone3D):
+        exponents = np.broadcast_to(_value(constraint.alpha).ravel(), len(points))
+        kinds = [Kind("pow", False, exponent).name for exponent in exponents]
+    return np.array([Cone((kind, 3) for kind in kinds).margin(points.ravel())])
 
 
 def _value(expression: Any) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import Array, Sparse
+from sdpstart.compact import Point
 from sdpstart.cones import Cone
 from sdpstart.flats.balance import balancing_exponents
 from sdpstart.flats.pattern import Pattern
@@ -19,16 +20,30 @@ from sdpstart.presolve.step import Substitution
 from sdpstart.problem import Form, from_rows
 
 _WORTHWHILE_BITS = 12  # between the entries of a block; the iterations absorb a smaller spread
+_MOST_BITS = 200  # keeps the squares of the new data in range
 
 
 def apply(question: Question) -> Levelling | None:
     if question.cone.is_symmetric or (bits := _entry_bits(question)) is None:
         return None
+    return _levelling(question, bits)
+
+
+def around(point: Point, question: Question) -> Levelling | None:
+    """The same rule with the sizes read off a point of the question's form."""
+    entries = np.abs(question.point_matrix(point)[question.cone.nonsymmetric])
+    with np.errstate(divide="ignore"):
+        return _levelling(question, np.round(np.log2(entries)))
+
+
+def _levelling(question: Question, bits: Array) -> Levelling | None:
     tilts = []
-    for batch, _ in _own_cone(question).nonsymmetric_batches:
+    for batch, _ in question.own_cone.nonsymmetric_batches:
         own, bits = bits[: batch.dim], bits[batch.dim :]
-        tilt = own[batch.positions[2]] - own[batch.positions[1]]
-        tilts.append(np.where(np.abs(tilt) >= _WORTHWHILE_BITS, tilt, 0))
+        _, u, v = np.where(np.isfinite(own), own, np.nan)[batch.positions]
+        tilts.append(
+            np.where(abs(v - u) >= _WORTHWHILE_BITS, v - u, 0).clip(-_MOST_BITS, _MOST_BITS)
+        )
     return Levelling(question, tilts) if any(map(np.any, tilts)) else None
 
 
@@ -37,7 +52,7 @@ class Levelling(Substitution):
 
     def __init__(self, parent: Question, tilts: list[Array]) -> None:
         self.parent, problem = parent, parent.problem
-        forth, back = (_tilting(_own_cone(parent), tilts, sign) for sign in (1, -1))
+        forth, back = (_tilting(parent.own_cone, tilts, sign) for sign in (1, -1))
         self._map, self._inverse = (back.T, forth.T) if parent.is_lmi else (forth, back)
         rows, cost = problem.rows @ self._map, problem.cost @ self._map
         child = from_rows(parent.cone, rows, problem.b, cost, problem.form)
@@ -73,7 +88,3 @@ def _tilting(cone: Cone, tilts: list[Array], sign: int) -> Sparse:
     return sp.block_diag(
         [sp.eye_array(span.start), *maps, sp.eye_array(cone.dim - span.stop)], "csr"
     )
-
-
-def _own_cone(question: Question) -> Cone:
-    return question.cone.dual if question.is_lmi else question.cone

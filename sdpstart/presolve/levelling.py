@@ -11,7 +11,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import Array, Sparse
-from sdpstart.compact import Point
 from sdpstart.cones import Cone
 from sdpstart.flats.balance import balancing_exponents
 from sdpstart.flats.pattern import Pattern
@@ -29,7 +28,7 @@ def apply(question: Question) -> Levelling | None:
     return _levelling(question, bits)
 
 
-def around(point: Point, question: Question) -> Levelling | None:
+def around(point: Array, question: Question) -> Levelling | None:
     """The same rule with the sizes read off a point of the question's form."""
     entries = np.abs(question.point_matrix(point)[question.cone.nonsymmetric])
     with np.errstate(divide="ignore"):

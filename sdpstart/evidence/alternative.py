@@ -14,7 +14,8 @@ import scipy.sparse as sp
 from sdpstart.arrays import Array
 from sdpstart.compact import Compact
 from sdpstart.cones import Cone
-from sdpstart.evidence.feasibility import Feasibility
+from sdpstart.evidence.feasibility import proof
+from sdpstart.evidence.measures import Measures
 from sdpstart.evidence.sums import Sums
 from sdpstart.problem import OTHER, Form, from_rows
 
@@ -29,16 +30,16 @@ class Alternative:
             blocks = [[-problem.rows, sp.csr_array(problem.b[:, None])]]
         rows = sp.block_array(blocks, format="csr")
         homogeneous = from_rows(self.cone, rows, np.zeros(rows.shape[0]))
-        self.feasibility = Feasibility(Sums(homogeneous), OTHER[form])
+        self.measures = Measures(Sums(homogeneous), OTHER[form])
 
     def is_exact(self, certificate: Any, refutes: bool) -> bool:
         """Whether an exact certificate lies next to this one: with a negative value if it
         `refutes`, and otherwise with value zero and a matrix that is not zero."""
         point = self._with_value(certificate, refutes) if self.is_lmi else certificate
-        for face in faces_of(self.feasibility.diagonal(point)[:-1]):
+        for face in faces_of(self.measures.diagonal(point)[:-1]):
             if refutes or face.any():
-                proof = self.feasibility.proof(point, np.append(face, refutes))
-                if proof is not None and proof():
+                found = proof(self.measures, point, np.append(face, refutes))
+                if found is not None and found.is_exact():
                     return True
         return False
 

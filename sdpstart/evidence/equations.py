@@ -13,16 +13,20 @@ import scipy.sparse as sp
 from scipy.linalg import svdvals
 
 from sdpstart.arrays import EPS, Array, Matrix, dense, norm
+from sdpstart.costs import cholesky_seconds
 from sdpstart.evidence.interior import is_definite
 from sdpstart.evidence.relations import relations_hold_exactly
 from sdpstart.flats import RowBasis
+from sdpstart.flats.ldl import ldl_seconds
 
 _ROUGH = 1e-4  # a bound on sigma that most rows meet and most points can afford
-_OTHER_GUESSES = (1e-1, 3e-3, 1e-6)  # tried in turn where the rows are too many to decompose
+_LONG = 1e-6  # the same for a long chain of equations, whose sigma falls with its length
+_SHARPER = (1e-1, 3e-3)  # tried in turn where the rows are too many to decompose
 _SVD_FLOPS = 1e9
 _SMALL = 40_000  # entries up to which a dense array is faster than a sparse one
 _CROWDED = 200  # a column in more rows than this would fill the Gram matrix
 _MOST_DENSE_ROWS = 16_000  # 2 GB
+_LONGEST_SECONDS = 600  # estimated; a sparse factorisation that takes longer would not fit either
 
 
 class Equations:
@@ -41,7 +45,7 @@ class Equations:
         kept: Array | None = None,
     ) -> None:
         self.m, self.row, self.column, self.value = m, row, column, value
-        self._kept, self._width = kept, len(units)
+        self.units, self._kept, self._width = units, kept, len(units)
         self.is_empty = np.bincount(row, minlength=m) == 0
         scaled = value * units[column]
         self.lengths = np.where(self.is_empty, 1.0, np.sqrt(np.bincount(row, scaled * scaled, m)))
@@ -123,7 +127,7 @@ class Equations:
             return 0.0
         if count * count * self._width < _SVD_FLOPS:
             return float(svdvals(dense(rows))[-1]) - 8 * EPS * count
-        guesses = (guess for guess in _OTHER_GUESSES if guess > self._rough_sigma)
+        guesses = (guess for guess in _SHARPER if guess > self._rough_sigma)
         return next((guess for guess in guesses if _exceeds(rows, guess)), self._rough_sigma)
 
     def _cheap_sigma(self, rows: Array) -> float:
@@ -133,7 +137,8 @@ class Equations:
         if own > _ROUGH:
             return 0.99 * float(own)
         matrix = self.unit_rows if len(rows) == self.m else self.unit_rows[rows]
-        return _ROUGH if _exceeds(matrix, _ROUGH) else 0.0
+        guesses = (_ROUGH, _LONG) if len(rows) * _ROUGH > 0.1 else (_ROUGH,)
+        return next((guess for guess in guesses if _exceeds(matrix, guess)), 0.0)
 
 
 def _exceeds(rows: Matrix, sigma: float) -> bool:
@@ -141,7 +146,6 @@ def _exceeds(rows: Matrix, sigma: float) -> bool:
     m, width = rows.shape
     if m > width:
         return False
-    floor = sigma**2 + EPS * rows.size  # forming the matrix rounds each stored entry's products
     if not isinstance(rows, np.ndarray):
         counts = np.bincount(rows.indices, minlength=width).astype(float)
         if m > 10 * _CROWDED and counts.max() > _CROWDED:
@@ -151,5 +155,15 @@ def _exceeds(rows: Matrix, sigma: float) -> bool:
                 return False
         if 100 * (counts @ counts) > m * m * width and m * width < 5e7:  # BLAS is that much faster
             rows = rows.toarray()
-    gram = rows @ rows.T
-    return is_definite(dense(gram) if m < 200 or gram.size > m * m / 20 else gram, floor)
+    gram, sizes = rows @ rows.T, abs(rows)
+    terms = width if isinstance(rows, np.ndarray) else np.diff(rows.indptr)
+    rounding = EPS * terms * (sizes @ (sizes.T @ np.ones(m)))  # the row sums of its errors
+    floor = sigma**2 + rounding
+    if not isinstance(gram, np.ndarray) and m >= 200:
+        if (2 * gram.diagonal() - abs(gram).sum(axis=1) > floor + EPS * m).all():  # Gershgorin
+            return True
+        if gram.size < m * m / 20 and (
+            seconds := ldl_seconds(sp.triu(gram, format="csc"))
+        ) < cholesky_seconds(m):
+            return seconds < _LONGEST_SECONDS and is_definite(gram, floor)
+    return m <= _MOST_DENSE_ROWS and is_definite(dense(gram), floor)

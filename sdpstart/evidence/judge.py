@@ -17,7 +17,8 @@ from sdpstart.compact import Compact
 from sdpstart.evidence.alternative import Alternative, faces_of
 from sdpstart.evidence.chains import outcome_of_signs
 from sdpstart.evidence.claim import Claim
-from sdpstart.evidence.feasibility import Feasibility, Proof
+from sdpstart.evidence.feasibility import Proof, proof
+from sdpstart.evidence.measures import Measures
 from sdpstart.evidence.sums import Sums
 from sdpstart.evidence.tolerance import CHAIN_TOL, TOLERANCE, Tolerance
 from sdpstart.evidence.units import Units, balanced_units
@@ -73,8 +74,8 @@ class Judge:
     def is_exact(self, claim: Claim) -> bool:
         """Whether a claim without a fault is proven with no tolerance at all."""
         if claim.status == Status.STRICTLY_FEASIBLE:
-            proof = self._strict_proof(claim.point, 0.0)
-            return proof is not None and proof()
+            found = self._strict_proof(claim.point, 0.0)
+            return found is not None and found.is_exact()
         if claim.status == Status.UNDECIDED or not self.certificate_is_exact(claim):
             return False
         return claim.status == Status.INFEASIBLE or self.is_exactly_feasible(claim.point)
@@ -88,7 +89,7 @@ class Judge:
         """Whether a point of the flat and the cone provably lies next to this one."""
         if self.point_fault(point):
             return False
-        return any(proof and proof() for proof in self._face_proofs(point))
+        return any(found and found.is_exact() for found in self._face_proofs(point))
 
     @_quietly
     def point_fault(self, point: Any) -> str | None:
@@ -120,7 +121,7 @@ class Judge:
     @property
     def reach(self) -> float:
         """In the given units: the scale of the data."""
-        return self.as_given.feasibility.reach
+        return self.as_given.measures.reach
 
     @cached_property
     def sums(self) -> Sums:
@@ -130,7 +131,7 @@ class Judge:
     @cached_property
     def as_given(self) -> Tolerance:
         """Measurements in the given units, for reports. No verdict rests on them."""
-        return Tolerance(Feasibility(self.sums, self.form))
+        return Tolerance(Measures(self.sums, self.form))
 
     @cached_property
     def units(self) -> Units | None:
@@ -139,10 +140,10 @@ class Judge:
         return balanced_units(self.problem, self.form, self.sums.pattern)
 
     @cached_property
-    def balanced(self) -> Feasibility:
+    def balanced(self) -> Measures:
         if self.units is None:
-            return self.as_given.feasibility
-        return Feasibility(Sums(self.units.problem, self.sums.pattern), self.form)
+            return self.as_given.measures
+        return Measures(Sums(self.units.problem, self.sums.pattern), self.form)
 
     @cached_property
     def _near(self) -> Tolerance:
@@ -150,17 +151,17 @@ class Judge:
 
     def _strict_proof(self, point: Any, clearance: float) -> Proof | None:
         """Independent equations need no decision on rank, so any units will do for them."""
-        given = self.as_given.feasibility
+        given = self.as_given.measures
         if given.has_independent_equations:
-            proof = given.proof(point, None, clearance)
-            if proof is not None or self.units is None:
-                return proof
-        return self.balanced.proof(self._point(point), None, clearance)
+            found = proof(given, point, None, clearance)
+            if found is not None or self.units is None:
+                return found
+        return proof(self.balanced, self._point(point), None, clearance)
 
     def _face_proofs(self, point: Any) -> Iterator[Proof | None]:
         point = self._point(point)
         for face in faces_of(self.balanced.diagonal(point)):
-            yield self.balanced.proof(point, None if face.all() else face)
+            yield proof(self.balanced, point, None if face.all() else face)
 
     def _by_signs(self, claim: Claim) -> bool:
         refutes = claim.status == Status.INFEASIBLE
@@ -173,8 +174,12 @@ class Judge:
     def certificate_is_exact(self, claim: Claim) -> bool:
         if self._by_signs(claim):
             return True
-        alternative = Alternative(self.balanced.sums, self.form)
-        return alternative.is_exact(self._ray(claim.certificate), claim.status == Status.INFEASIBLE)
+        refutes, certificate = claim.status == Status.INFEASIBLE, claim.certificate
+        if Alternative(self.sums, self.form).is_exact(certificate, refutes):
+            return True
+        if self.units is None:
+            return False
+        return Alternative(self.balanced.sums, self.form).is_exact(self._ray(certificate), refutes)
 
     def _point(self, point: Any) -> Any:
         return self._in_balanced_units(point, is_y=self.is_lmi)

@@ -126,7 +126,7 @@ def _redundancy_fault(judge: Judge, stated: Any) -> str | None:
     if not (isinstance(stated, list) and all(type(i) is int and 0 <= i < m for i in stated)):
         return f"redundant must list constraints from 0 to {m - 1}"
     # Results of format 1 took this decision in the given units.
-    for equations in (judge.balanced.on_x, judge.as_given.feasibility.on_x):
+    for equations in (judge.balanced.on_x, judge.as_given.measures.on_x):
         if stated == equations.basis.redundant.tolist() or _are_spanned(
             equations.unit_rows, stated
         ):

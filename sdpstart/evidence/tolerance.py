@@ -13,8 +13,8 @@ from sdpstart.arrays import EPS, Array, norm
 from sdpstart.compact import Compact, Point, entries_at, expanded
 from sdpstart.cones import Cone
 from sdpstart.cones.memory import memory_fault
-from sdpstart.evidence.feasibility import Feasibility
 from sdpstart.evidence.interior import is_interior
+from sdpstart.evidence.measures import Measures
 from sdpstart.evidence.sums import UNDERFLOW, dot, length
 
 TOLERANCE = 8e-8  # relative violation allowed in a boundary point or a certificate
@@ -39,20 +39,18 @@ class Weighed(NamedTuple):
 
 
 class Tolerance:
-    def __init__(self, feasibility: Feasibility) -> None:
-        self.feasibility, self.sums, self.is_lmi = feasibility, feasibility.sums, feasibility.is_lmi
-        self.cone, self.dual = feasibility.cone, feasibility.cone.dual
+    def __init__(self, measures: Measures) -> None:
+        self.measures, self.sums, self.is_lmi = measures, measures.sums, measures.is_lmi
+        self.cone, self.dual = measures.cone, measures.cone.dual
 
     def violation(self, point: Any) -> float:
         """The length of the residual of the equations, each scaled to unit length."""
         if not self.is_lmi:
-            return self.feasibility.on_x.violation(
-                self.sums.residual(point, self.sums.problem.b).most
-            )
+            return self.measures.on_x.violation(self.sums.residual(point, self.sums.problem.b).most)
         if not self.cone.free:
             return 0.0
         is_free = self.sums.pattern.support < self.cone.free
-        return self.feasibility.on_y.violation(self.sums.slack(point).most[is_free])
+        return self.measures.on_y.violation(self.sums.slack(point).most[is_free])
 
     def is_on_flat(self, point: Any) -> bool:
         return self.violation(point) <= self._allowed(point)
@@ -63,13 +61,12 @@ class Tolerance:
             return is_interior(self.cone, point, -allowed)
         slack, pattern = self.sums.slack(point), self.sums.pattern
         diagonal = np.abs(slack.value[pattern.diagonal_slot]) + allowed
-        lines = (np.arange(pattern.lines) < len(diagonal)) * 1.0
-        floor = self.feasibility.floors(slack.error, diagonal, lines) - allowed
+        floor = self.measures.floors(slack.error, diagonal) - allowed
         return is_interior(self.cone, self.sums.matrix(slack.value), floor)
 
     def _allowed(self, point: Any) -> float:
-        if self.feasibility.reach:
-            return TOLERANCE * self.feasibility.reach
+        if self.measures.reach:
+            return TOLERANCE * self.measures.reach
         # A flat through the origin has no scale of its own, and zero is a point of it.
         size = norm(self.sums.slack(point).size) if self.is_lmi else length(point)
         return TOLERANCE * min(size, 1.0) or UNDERFLOW**0.5
@@ -77,7 +74,7 @@ class Tolerance:
     def exposes_a_face(self, certificate: Any) -> bool:
         z, distance, value, error, _ = self.weigh(certificate)
         allowed = TOLERANCE * self._length_in_cone(z)
-        is_level = abs(value) + error <= allowed * self.feasibility.reach
+        is_level = abs(value) + error <= allowed * self.measures.reach
         return is_level and 2 * distance < allowed and is_interior(self.dual, z, distance - allowed)
 
     def leans_on_tolerance(self, point: Any, certificate: Any) -> bool:
@@ -110,7 +107,7 @@ class Tolerance:
         cone = Cone(block for block in self.cone.blocks if block.is_symmetric)
         is_symmetric = np.ones(self.cone.dim, bool)
         is_symmetric[self.cone.nonsymmetric] = False
-        face, worst, reach = cone.identity(), 0.0, self.feasibility.reach
+        face, worst, reach = cone.identity(), 0.0, self.measures.reach
         for number, link in enumerate(chain, 1):
             z, distance, value, error, size = self.weigh(link)
             seen, whole = expanded(z).copy(), length(z)
@@ -138,9 +135,7 @@ class Tolerance:
         sums = self.sums
         if self.is_lmi:
             residual = sums.residual(certificate, 0.0)
-            distance = self.distance(residual.value) + self.feasibility.on_x.violation(
-                residual.error
-            )
+            distance = self.distance(residual.value) + self.measures.on_x.violation(residual.error)
             return Weighed(certificate, distance, *map(float, sums.cost_of(certificate)))
         z = sums.combination(certificate)
         distance = norm(z.value[sums.pattern.support < self.cone.free]) + norm(z.error)
@@ -150,7 +145,7 @@ class Tolerance:
 
     def distance(self, residual: Array) -> float:
         """The length of the shortest change of X that removes the residual."""
-        equations = self.feasibility.on_x
+        equations = self.measures.on_x
         violation = equations.violation(residual)
         if not 0 < violation < np.inf:
             return violation
@@ -172,14 +167,14 @@ class Tolerance:
         """The distance from the origin to the flat."""
         if not self.is_lmi:
             return self.distance(self.sums.problem.b)
-        basis = self.feasibility.on_x.basis
-        cost = self.sums.cost * self.feasibility.x_units * self.sums.pattern.is_upper
+        basis = self.measures.on_x.basis
+        cost = self.sums.cost * self.measures.x_units * self.sums.pattern.is_upper
         return norm(cost - basis.combine(basis.fit(cost)))
 
     @cached_property
     def horizon(self) -> float:
         """Tiny data is judged on its own scale; a scale of one would drown it in rounding."""
-        reach = self.feasibility.reach if self.is_lmi else self.offset
+        reach = self.measures.reach if self.is_lmi else self.offset
         return reach + (min(1.0, 1e4 * reach) or 1.0)
 
     def _length_in_cone(self, z: Point) -> float:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import cg
 
 from sdpstart.arrays import Array
@@ -19,8 +20,10 @@ from sdpstart.flats.pattern import Pattern
 # Sizes below are in bits.
 _EVEN_BITS = 1.5  # lines that stray less than this from their neighbours need no fit
 _WORTHWHILE_BITS = 8  # between two lines; the iterations absorb a smaller spread at no cost
+_DRIFT_BITS = 1e-3  # per entry; a fit that leaves A less even by this has drifted
 _SETTLED_BITS = 0.1
 _LARGEST_BITS = 100  # keeps the squares of balanced data in range
+_RANGE = 500  # of a number whose square is finite
 _OBJECTIVE_WEIGHT = 2.0**-8  # the objective only settles what the constraints leave open
 _RIDGE = 1e-9  # keeps the given units where the data says nothing
 _SWEEPS = 40
@@ -54,6 +57,8 @@ def balancing_exponents(
     if _looks_even(terms, m, count) and not pattern.cone.free:
         return None
     fit = _robust_fit(terms, count)
+    if _unevenness(terms, fit, m) > _unevenness(terms, 0 * fit, m) + _DRIFT_BITS:
+        fit = _by_component(terms, fit, m)
     constraints, lines = fit[:m], fit[m + 1 : -1]
     is_used = np.bincount(terms.unknowns[1], terms.weights == 1, count)[m + 1 : -1] > 0
     is_used |= np.bincount(terms.unknowns[2], terms.weights == 1, count)[m + 1 : -1] > 0
@@ -66,7 +71,7 @@ def balancing_exponents(
         np.bincount(terms.unknowns[1:].ravel(), None, count)[m + 1 : -1], lines, centre
     )
     return Exponents(
-        np.round(constraints + 2 * centre).clip(-5 * _LARGEST_BITS, 5 * _LARGEST_BITS).astype(int),
+        np.round(constraints + 2 * centre).clip(-_RANGE, _RANGE).astype(int),
         np.round(lines - centre).clip(-_LARGEST_BITS, _LARGEST_BITS).astype(int),
     )
 
@@ -108,7 +113,7 @@ def _robust_fit(terms: _Terms, count: int) -> Array:
     of_owner, of_line = np.bincount(owner, terms.weights, count), np.bincount(lines, both, count)
     for _ in range(_SWEEPS):
         squares = terms.weights * np.exp2(
-            2 * (terms.logs + fit[terms.unknowns].sum(axis=0)).clip(-500, 500)
+            2 * (terms.logs + fit[terms.unknowns].sum(axis=0)).clip(-_RANGE, _RANGE)
         )
         step = np.log2((np.bincount(owner, squares, count) + _RIDGE) / (of_owner + _RIDGE)) / 2
         squares *= np.exp2(-2 * step)[owner]
@@ -120,6 +125,36 @@ def _robust_fit(terms: _Terms, count: int) -> Array:
         if np.abs(step).max() < _SETTLED_BITS:
             break
     return fit
+
+
+def _of_constraints(terms: _Terms, fit: Array, m: int) -> tuple[Array, Array]:
+    """The unknowns of A's terms alone, and their fitted logarithms."""
+    is_own = (terms.unknowns[0] < m) & (terms.unknowns[1] < len(fit) - 1)
+    unknowns = terms.unknowns[:, is_own]
+    return unknowns, (terms.logs[is_own] + fit[unknowns].sum(axis=0)).clip(-_RANGE, _RANGE)
+
+
+def _unevenness(terms: _Terms, fit: Array, m: int) -> float:
+    """How far an entry of A lies below the root mean square of its matrix, on average."""
+    (owner, _, _), logs = _of_constraints(terms, fit, m)
+    squares = np.bincount(owner, np.exp2(2 * logs))[owner] / np.bincount(owner)[owner]
+    return float((np.log2(squares) / 2 - logs).mean())
+
+
+def _by_component(terms: _Terms, fit: Array, m: int) -> Array:
+    """Along a chain of equations, many small entries of b or C can drag the units ever further.
+    Then only the parts that A does not tie together get units of their own."""
+    (owner, row, column), _ = _of_constraints(terms, fit, m)
+    ties = sp.coo_array(
+        (np.ones(2 * len(owner)), (np.tile(owner, 2), np.r_[row, column])), (len(fit),) * 2
+    )
+    part, is_line = connected_components(ties, directed=False)[1], np.arange(len(fit)) > m
+    means = np.bincount(part, fit * is_line) / np.bincount(part, is_line).clip(1)
+    coarse = means[part] * is_line
+    coarse[:m] = -np.bincount(owner, _of_constraints(terms, coarse, m)[1], m) / np.bincount(
+        owner, None, m
+    ).clip(1)
+    return coarse
 
 
 def _least_squares(terms: _Terms, count: int) -> Array:

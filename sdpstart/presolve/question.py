@@ -21,6 +21,8 @@ class Question:
 
     A problem derived from another may have inexact data: row i is then known to
     `noise * sizes[i]`. `to_user` maps this form's matrix to the user's, where that is cheap.
+    `keeps_units` is set once the units are settled; the user's own question is judged in balanced
+    units whatever it says.
     """
 
     def __init__(
@@ -37,11 +39,14 @@ class Question:
         self.own_cone = self.cone.dual if self.is_lmi else self.cone
         self._given_sizes = sizes
         self.keeps_units = noise > 0  # balancing would blow the noise up
+        self._is_posed = False
 
     @classmethod
     def posed(cls, problem: Problem, form: Form) -> Question:
         """The user's own question."""
-        return cls(problem, form, to_user=np.copy)
+        question = cls(problem, form, to_user=np.copy)
+        question._is_posed = True
+        return question
 
     def in_form(self, form: Form) -> Question:
         return self if form == self.form else self._twin
@@ -49,12 +54,12 @@ class Question:
     @cached_property
     def _twin(self) -> Question:
         twin = type(self)(self.problem, OTHER[self.form], self._given_sizes, self.noise)
-        twin.keeps_units = self.keeps_units
+        twin.keeps_units, twin._is_posed = self.keeps_units, self._is_posed
         return twin
 
     @cached_property
     def judge(self) -> Judge:
-        return Judge(self.problem, self.form, self.keeps_units)
+        return Judge(self.problem, self.form, self.keeps_units and not self._is_posed)
 
     @cached_property
     def packing(self) -> Packing:

@@ -18,7 +18,7 @@ from sdpstart.problem import Form
 
 def apply(question: Question) -> Scaling | None:
     """The units are the judge's own, so that the search and the judge mean the same by "small"."""
-    units = question.judge.units
+    units, question.keeps_units = question.judge.units, True
     return None if units is None else Scaling(question, units)
 
 

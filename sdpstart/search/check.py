@@ -13,7 +13,7 @@ from sdpstart.deferred import FromOwner, Later
 from sdpstart.evidence import figures
 from sdpstart.exceptions import InputError
 from sdpstart.monitor import Monitor
-from sdpstart.presolve import RULES, Finding, Question, levelling
+from sdpstart.presolve import RULES, Finding, Question, Stack, levelling
 from sdpstart.problem import Problem, named_form
 from sdpstart.result import Certificate, Result, Status, Step
 from sdpstart.search.published import A3_MAX_ITER, A3_TOL
@@ -54,19 +54,27 @@ def check_problem(
         if guess is None or method == "a3" or not question.judge.is_strict(guess):
             search = Search(monitor, float(tol), method)
             finding = search.first_proven(question, guess)
-            if not problem.cone.is_symmetric and not question.judge.is_exact(finding):
-                finding = _levelled_finding(search, question) or finding
+            finding = _second_opinion(search, question, finding) or finding
         return public_result(question, finding, monitor)
 
 
-def _levelled_finding(search: Search, question: Question) -> Finding | None:
-    """A second try, where the entries of an exponential or power cone differ widely in size."""
-    if (step := levelling.apply(question)) is None:
-        return None
-    for finding in search.claims(step.child, None, RULES):
-        lifted = step.lift(question.form, finding)
-        if question.judge.fault(lifted) is None and question.judge.is_exact(lifted):
-            return lifted
+def _second_opinion(search: Search, question: Question, first: Finding) -> Finding | None:
+    """Exact evidence from a search in other units, where the first may have been misled."""
+    judge, is_open = question.judge, first.status == Status.UNDECIDED
+    stacks = []
+    # The entries of an exponential or power cone can differ widely in size.
+    is_curved = not question.cone.is_symmetric
+    if is_curved and not judge.is_exact(first) and (step := levelling.apply(question)):
+        stacks.append(Stack(question, [step]))
+    if is_open and search.method == "auto" and search.monitor.allows() and judge.units is not None:
+        given = Question(question.problem, question.form)
+        given.keeps_units = True
+        stacks.append(Stack(given))
+    for stack in stacks:
+        for finding in search.claims(stack.inner, None, RULES):
+            lifted = stack.lift(question.form, finding)
+            if judge.fault(lifted) is None and judge.is_exact(lifted):
+                return lifted
     return None
 
 

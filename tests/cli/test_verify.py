@@ -148,7 +148,7 @@ def test_an_undecided_result_proves_nothing(run):
         ('{"format": "sdpstart-result",\n"ver', "line 2: not a complete"),
         ("[" * 100_000, "not a complete"),
         ("[]", "not a sdpstart-result file"),
-        ('{"format": "sdpstart-result", "version": 2}', "upgrade"),
+        ('{"format": "sdpstart-result", "version": 99}', "upgrade"),
         ('{"format": "sdpstart-result", "version": 1, "results": [3]}', "list of results"),
     ],
     ids=range(5),

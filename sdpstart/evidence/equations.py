@@ -19,7 +19,7 @@ from sdpstart.evidence.relations import relations_hold_exactly
 from sdpstart.flats import RowBasis
 from sdpstart.flats.ldl import ldl_seconds
 
-_ROUGH = 1e-4  # a bound on sigma that most rows meet and most points can afford
+ROUGH_SIGMA = 1e-4  # a bound on sigma that most rows meet and most points can afford
 _LONG = 1e-6  # the same for a long chain of equations, whose sigma falls with its length
 _SHARPER = (1e-1, 3e-3)  # tried in turn where the rows are too many to decompose
 _SVD_FLOPS = 1e9
@@ -134,10 +134,10 @@ class Equations:
         """Leaving out columns only lowers sigma, and rows that share none are orthogonal."""
         is_own = np.bincount(self.column, minlength=self._width)[self.column] == 1
         own = np.bincount(self.row, self._unit**2 * is_own, self.m)[rows].min(initial=1) ** 0.5
-        if own > _ROUGH:
+        if own > ROUGH_SIGMA:
             return 0.99 * float(own)
         matrix = self.unit_rows if len(rows) == self.m else self.unit_rows[rows]
-        guesses = (_ROUGH, _LONG) if len(rows) * _ROUGH > 0.1 else (_ROUGH,)
+        guesses = (ROUGH_SIGMA, _LONG) if len(rows) * ROUGH_SIGMA > 0.1 else (ROUGH_SIGMA,)
         return next((guess for guess in guesses if _exceeds(matrix, guess)), 0.0)
 
 

@@ -16,13 +16,12 @@ import numpy as np
 from sdpstart.arrays import Array, norm
 from sdpstart.compact import Point, entries_at
 from sdpstart.evidence.equations import Equations
-from sdpstart.evidence.interior import is_interior
 from sdpstart.evidence.measures import Measures
 from sdpstart.evidence.sums import Sum, length
 from sdpstart.evidence.units import congruent
 
 EQUATION_TOL = 5e-10  # relative residual allowed in a strict point and in a redundant equation
-_SAFETY = 2.0  # covers the rounding of the bound on the correction itself
+_SAFETY = 2.0  # root 2 for a second-order cone's eigenvalues, and the rest for rounding
 
 
 def proof(
@@ -61,7 +60,7 @@ class Proof(ABC):
 
     @abstractmethod
     def effect(self, equations: Equations) -> Array:
-        """How far each entry of the matrix can move if the unknowns move by length one."""
+        """Errors in the matrix's entries that cover a step of length one in the unknowns."""
 
     def succeeds(self, clearance: float) -> bool:
         diagonal = entries_at(self.matrix, self.cone.diagonal)
@@ -103,15 +102,10 @@ class Proof(ABC):
                 yield _SAFETY * equations.distance(residual, is_sharp) * self.effect(equations)
 
     def _stays_interior(self, moved: Array | float) -> bool:
-        pattern, span = self.pattern, self.cone.nonsymmetric
-        errors = np.zeros(len(pattern.support)) + self.errors + moved
+        errors = np.zeros(len(self.pattern.support)) + self.errors + moved
         if self.face is not None:
-            errors *= pattern.spread(np.append(self.rows, np.zeros(self.cone.free)))
-        by_entry = np.zeros(span.stop - span.start)
-        by_entry[pattern.nonsymmetric_places] = errors[pattern.nonsymmetric]
-        errors[pattern.nonsymmetric] = 0
-        floor = self._floor + self.measures.floors(errors, self.diagonal)
-        return is_interior(self.cone, self.matrix, floor, by_entry)
+            errors *= self.pattern.spread(np.append(self.rows, np.zeros(self.cone.free)))
+        return self.measures.absorbs(self.matrix, errors, self.diagonal, self._floor)
 
 
 class _OfX(Proof):
@@ -145,7 +139,10 @@ class _OfX(Proof):
         return units * self.measures.x_units
 
     def effect(self, equations: Equations) -> Array:
-        return equations.units / self.measures.x_units
+        """In a symmetric cone a step of length one is outweighed on the diagonal alone."""
+        is_moved = self.pattern.is_diagonal.copy()
+        is_moved[self.pattern.nonsymmetric] = True
+        return equations.units * is_moved
 
 
 class _OfSlack(Proof):

@@ -16,7 +16,7 @@ from sdpstart.arrays import EPS, Array, Matrix
 from sdpstart.compact import Compact, Point, entries_at
 from sdpstart.cones import Cone, Nonsymmetric
 from sdpstart.cones.base import Batch
-from sdpstart.cones.semidefinite import Semidefinite
+from sdpstart.cones.semidefinite import Semidefinite, adjoint
 from sdpstart.evidence.sums import UNDERFLOW
 
 _SPARE_ROUNDINGS = 24  # for the shift, the symmetrising, and a user's check by eigenvalues
@@ -34,9 +34,10 @@ def is_interior(
     A low-rank term can only help, so it is left out. `errors` are further ones in the entries of
     `cone.nonsymmetric`, whose sizes may lie too far apart for one floor per block.
     """
-    floors = np.broadcast_to(floor, len(cone.diagonal))
+    end = cone.degree
+    floors = floor if isinstance(floor, np.ndarray) else np.full(end, floor)
     for batch, span in reversed(cone.batches):  # the orthant is the cheapest to refute
-        own = floors[slice(*np.searchsorted(cone.diagonal, [span.start, span.stop]))]
+        own, end = floors[end - batch.degree : end], end - batch.degree
         if isinstance(batch, Nonsymmetric):  # a floor stands for errors in any direction
             positions = np.arange(span.start, span.stop)
             lifted = entries_at(x, positions) + np.repeat(-own.clip(max=0), 3) * batch.identity()
@@ -82,13 +83,15 @@ def _allowance(diagonal: Array, floor: Array | float, terms: int, per_row: int) 
 
 
 def _dense_is_interior(batch: Batch, x: Array, floor: Array) -> bool:
-    terms, shifted = batch.size, x.copy()
     if isinstance(batch, Semidefinite):
         stack, terms = batch.stack(x), batch.size * batch.width**2
-        shifted = batch.flatten((stack + stack.swapaxes(1, 2).conj()) * 0.5)
+        shifted = batch.flatten(stack + adjoint(stack))
+        shifted *= 0.5
+    else:
+        terms, shifted = batch.size, x.copy()
     diagonal = batch.diagonal()
     shifted[diagonal] -= _allowance(x[diagonal], floor, terms, len(floor) // batch.count)
-    return bool(np.isfinite(shifted).all()) and batch.exceeds(shifted, 0.0)
+    return batch.exceeds(shifted, 0.0)
 
 
 def _sparse_is_interior(batch: Batch, index: Array, values: Array, floor: Array) -> bool:

@@ -19,11 +19,14 @@ from sdpstart.evidence.chains import outcome_of_signs
 from sdpstart.evidence.claim import Claim
 from sdpstart.evidence.feasibility import Proof, proof
 from sdpstart.evidence.measures import Measures
+from sdpstart.evidence.roomy import Roomy
 from sdpstart.evidence.sums import Sums
 from sdpstart.evidence.tolerance import CHAIN_TOL, TOLERANCE, Tolerance
 from sdpstart.evidence.units import Units, balanced_units
 from sdpstart.problem import Form, Problem
 from sdpstart.result import Status
+
+_LEANS = "the point needs an exponential or a power that is zero within tolerance"
 
 # Evidence may overflow; every test is written so that NaN and infinity fail it.
 _quietly = np.errstate(all="ignore")
@@ -52,7 +55,7 @@ class Judge:
         if not all(map(_is_finite, (point, certificate, *chain))):
             return "the evidence holds NaN or infinity"
         if claim.status == Status.STRICTLY_FEASIBLE:
-            if self._strict_proof(point, clearance) is None:
+            if not self._is_strict(point, clearance):
                 return "the point's margin does not exceed its distance to the flat plus rounding"
         elif claim.status == Status.BOUNDARY_FEASIBLE:
             if fault := self.point_fault(point):
@@ -60,7 +63,7 @@ class Judge:
             if not (self._by_signs(claim) or self._near.exposes_a_face(self._ray(certificate))):
                 return "the certificate does not expose a face"
             if self._near.leans_on_tolerance(self._point(point), self._ray(certificate)):
-                return "the point needs an exponential or a power that is zero within tolerance"
+                return _LEANS
         elif self._by_signs(claim):
             return None
         elif chain:
@@ -74,6 +77,8 @@ class Judge:
     def is_exact(self, claim: Claim) -> bool:
         """Whether a claim without a fault is proven with no tolerance at all."""
         if claim.status == Status.STRICTLY_FEASIBLE:
+            if self._roomy.is_strict(claim.point):
+                return True
             found = self._strict_proof(claim.point, 0.0)
             return found is not None and found.is_exact()
         if claim.status == Status.UNDECIDED or not self.certificate_is_exact(claim):
@@ -82,11 +87,13 @@ class Judge:
 
     @_quietly
     def is_strict(self, point: Any) -> bool:
-        return _is_finite(point) and self._strict_proof(point, 0.0) is not None
+        return _is_finite(point) and self._is_strict(point, 0.0)
 
     @_quietly
     def is_exactly_feasible(self, point: Any) -> bool:
         """Whether a point of the flat and the cone provably lies next to this one."""
+        if _is_finite(point) and self.is_exact(Claim(Status.STRICTLY_FEASIBLE, point)):
+            return True
         if self.point_fault(point):
             return False
         return any(found and found.is_exact() for found in self._face_proofs(point))
@@ -96,12 +103,16 @@ class Judge:
         """Why the point is not feasible even within tolerance, or None."""
         if not _is_finite(point):
             return "the point holds NaN or infinity"
+        if self._roomy.is_strict(point):
+            return None
         balanced = self._point(point)
         if not self._near.is_in_cone(balanced):
             return "the point lies outside the cone"
-        if self._near.is_on_flat(balanced) or any(self._face_proofs(point)):
+        is_on_flat = self._near.is_on_flat(balanced)
+        is_close = is_on_flat and not self._near.leans_on_tolerance(balanced)
+        if is_close or any(self._face_proofs(point)):
             return None
-        return "the point does not satisfy the equations"
+        return _LEANS if is_on_flat else "the point does not satisfy the equations"
 
     @_quietly
     def chain_error(self, chain: Sequence[Any]) -> float:
@@ -148,6 +159,16 @@ class Judge:
     @cached_property
     def _near(self) -> Tolerance:
         return self.as_given if self.units is None else Tolerance(self.balanced)
+
+    @cached_property
+    def _roomy(self) -> Roomy:
+        return Roomy(self.problem, self.form)
+
+    def _is_strict(self, point: Any, clearance: float) -> bool:
+        plainly = self._roomy.is_strict(point)
+        if plainly is None or (plainly and clearance):
+            return self._strict_proof(point, clearance) is not None
+        return plainly
 
     def _strict_proof(self, point: Any, clearance: float) -> Proof | None:
         """Independent equations need no decision on rank, so any units will do for them."""

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from sdpstart.arrays import Array, norm, row_norms
-from sdpstart.compact import entries_at
+from sdpstart.compact import Point, entries_at
 from sdpstart.evidence.equations import Equations
+from sdpstart.evidence.interior import is_interior
 from sdpstart.evidence.sums import Sums
 from sdpstart.problem import Form
 
@@ -76,9 +77,13 @@ class Measures:
         entries = row, pattern.owner[keep], self.problem.rows.data[keep]
         return Equations(int(is_equation.sum()), *entries, self.y_units)
 
-    def floors(self, errors: Array, diagonal: Array) -> Array:
-        """Row by row, how much of the diagonal makes up for errors in the entries: Gershgorin's
-        discs, in the units where the diagonal is one."""
-        pattern, roots = self.pattern, np.sqrt(np.append(diagonal, np.ones(self.cone.free)))
-        shares = np.bincount(pattern.row, errors / roots[pattern.column], pattern.lines)
-        return (shares * roots)[: len(diagonal)]
+    def absorbs(self, matrix: Point, errors: Array, diagonal: Array, floor: Array | float) -> bool:
+        """Whether the matrix stays above `floor` whatever the errors in its entries. The diagonal
+        makes up for them row by row: Gershgorin's discs, in the units where it is one."""
+        pattern, span = self.pattern, self.cone.nonsymmetric
+        roots = np.sqrt(np.append(diagonal, np.ones(self.cone.free)))
+        shares, by_entry = errors / roots[pattern.column], np.zeros(span.stop - span.start)
+        by_entry[pattern.nonsymmetric_places] = errors[pattern.nonsymmetric]
+        shares[pattern.nonsymmetric] = 0
+        discs = (np.bincount(pattern.row, shares, pattern.lines) * roots)[: len(diagonal)]
+        return is_interior(self.cone, matrix, floor + discs, by_entry)

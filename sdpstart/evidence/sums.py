@@ -16,7 +16,7 @@ from sdpstart.flats.pattern import Pattern
 from sdpstart.problem import Problem
 
 _WIDE_EPS = float(np.finfo(np.longdouble).eps)  # no smaller than EPS on some machines
-_LEAST_ROUNDINGS = 24  # so that a slack survives the user's own way of adding it up
+LEAST_ROUNDINGS = 24  # so that a slack survives the user's own way of adding it up
 UNDERFLOW = 1e-300  # covers every product that is too small to round in the usual way
 
 
@@ -55,7 +55,7 @@ class Sums:
         terms, cost = self.problem.rows.data * weights, self.cost
         size = np.abs(cost) + self.by_slot(np.abs(terms))
         counts = self.by_slot(weights != 0)
-        error = np.maximum(counts / 2 + 1, _LEAST_ROUNDINGS) * EPS * size + counts * UNDERFLOW
+        error = np.maximum(counts / 2 + 1, LEAST_ROUNDINGS) * EPS * size + counts * UNDERFLOW
         return Sum(cost - self.by_slot(terms), error, size)
 
     def combination(self, y: Array) -> Sum:

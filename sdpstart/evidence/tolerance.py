@@ -13,6 +13,7 @@ from sdpstart.arrays import EPS, Array, norm
 from sdpstart.compact import Compact, Point, entries_at, expanded
 from sdpstart.cones import Cone
 from sdpstart.cones.memory import memory_fault
+from sdpstart.evidence import bases
 from sdpstart.evidence.interior import is_interior
 from sdpstart.evidence.measures import Measures
 from sdpstart.evidence.sums import UNDERFLOW, dot, length
@@ -20,9 +21,7 @@ from sdpstart.evidence.sums import UNDERFLOW, dot, length
 TOLERANCE = 8e-8  # relative violation allowed in a boundary point or a certificate
 CHAIN_TOL = 1e-11  # the same for a link of a chain, whose error each later link magnifies
 CHAIN_RANK_TOL = 1e-5  # a link exposes the eigenvalues above this fraction of its length
-# An error in a base entry of an exponential or power cone is magnified without limit.
-_BASE_DOUBT = 100  # a certificate must survive errors there of this many times its own
-_BASE_TOL = TOLERANCE**0.5  # a boundary point may magnify the tolerance to this
+_BASE_TOL = TOLERANCE**0.5  # an exponential or power cone may magnify the tolerance to this
 _LARGEST_DECOMPOSED = 4e6  # numbers in a compact matrix up to which eigenvalues are computed
 _SHIFTS = 4.0 ** np.arange(-26, 1)  # beyond that, shifts of these relative sizes are tried
 
@@ -61,8 +60,7 @@ class Tolerance:
             return is_interior(self.cone, point, -allowed)
         slack, pattern = self.sums.slack(point), self.sums.pattern
         diagonal = np.abs(slack.value[pattern.diagonal_slot]) + allowed
-        floor = self.measures.floors(slack.error, diagonal) - allowed
-        return is_interior(self.cone, self.sums.matrix(slack.value), floor)
+        return self.measures.absorbs(self.sums.matrix(slack.value), slack.error, diagonal, -allowed)
 
     def _allowed(self, point: Any) -> float:
         if self.measures.reach:
@@ -77,15 +75,24 @@ class Tolerance:
         is_level = abs(value) + error <= allowed * self.measures.reach
         return is_level and 2 * distance < allowed and is_interior(self.dual, z, distance - allowed)
 
-    def leans_on_tolerance(self, point: Any, certificate: Any) -> bool:
-        """Whether the face is one only because an exponential, or a power, passes for zero."""
+    def leans_on_tolerance(self, point: Any, certificate: Any = None) -> bool:
+        """Whether the point is close only because an exponential, or a power, passes for zero.
+
+        Where a certificate says that a block is on its boundary, all of the tolerance counts as
+        an error there. Elsewhere only the point's own violations do.
+        """
         if self.cone.is_symmetric:
             return False
         x = self.sums.matrix(self.sums.slack(point).value) if self.is_lmi else point
-        z, allowed = self.weigh(certificate).matrix, self._allowed(point)
-        sizes = np.abs(_nonsymmetric(self.cone, z)).reshape(-1, 3).max(axis=1)
-        exposed = _nonsymmetric(self.cone, x) * (sizes > _BASE_TOL * length(z)).repeat(3)
-        return not _shortfall(self.cone, exposed, allowed) <= allowed * _BASE_TOL / TOLERANCE
+        allowed = self._allowed(point)
+        if certificate is None:
+            doubt = self.violation(point) + max(-self.cone.margin(expanded(x)), 0.0)
+            missing = bases.shortfall(self.cone, x, 2 * doubt)
+        else:
+            z = self.weigh(certificate).matrix
+            is_exposed = np.abs(bases.blocks_of(self.cone, z)).max(axis=1) > _BASE_TOL * length(z)
+            missing = bases.shortfall(self.cone, x, allowed, is_exposed)
+        return not missing <= allowed * _BASE_TOL / TOLERANCE
 
     def farkas_error(self, certificate: Any, least_gap: float = 0.0) -> float:
         """No point is shorter than about `horizon` / error.
@@ -127,8 +134,8 @@ class Tolerance:
         if self.cone.is_symmetric:
             return weighed
         z, distance = weighed.matrix, weighed.distance
-        doubt = _BASE_DOUBT * (distance + self.outside(z))
-        missing = _shortfall(self.dual, _nonsymmetric(self.cone, z), doubt)
+        doubt = bases.CERTIFICATE_DOUBT * (distance + self.outside(z))
+        missing = bases.shortfall(self.dual, z, doubt)
         return weighed._replace(distance=distance + missing)
 
     def _weigh(self, certificate: Any) -> Weighed:
@@ -180,19 +187,6 @@ class Tolerance:
     def _length_in_cone(self, z: Point) -> float:
         free = norm(entries_at(z, np.arange(self.cone.free)))
         return max((1 - 4 * EPS) * length(z) ** 2 - free**2, 0.0) ** 0.5
-
-
-def _nonsymmetric(cone: Cone, x: Point) -> Array:
-    return entries_at(x, np.arange(cone.nonsymmetric.start, cone.nonsymmetric.stop))
-
-
-def _shortfall(cone: Cone, entries: Array, doubt: float) -> float:
-    first = cone.nonsymmetric.start
-    parts = [
-        batch.shortfall(entries[span.start - first : span.stop - first], doubt)
-        for batch, span in cone.nonsymmetric_batches
-    ]
-    return float(np.max(parts))
 
 
 def _is_exposed(eigenvalues: Array) -> Array:

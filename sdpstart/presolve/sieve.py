@@ -11,8 +11,27 @@ import numpy as np
 from sdpstart.arrays import Array
 from sdpstart.compact import Compact
 from sdpstart.evidence.sums import Sums
+from sdpstart.problem import Problem
 
 NEVER = np.iinfo(np.int32).max
+
+
+def may_find_anything(problem: Problem, is_lmi: bool) -> bool:
+    """A test that costs far less than the first round, and passes whenever that has work."""
+    rows, diagonal = problem.rows, problem.cone.diagonal
+    if not (len(diagonal) and rows.nnz) or (is_lmi and problem.cone.free):
+        return True
+    if is_lmi:
+        if problem.cone.dim > 20 * rows.nnz + 10_000:
+            return not np.isin(diagonal, rows.indices, kind="sort").all()
+        is_moved = np.zeros(problem.cone.dim, bool)
+        is_moved[rows.indices] = True
+        return not is_moved[diagonal].all()
+    starts = rows.indptr[:-1]
+    if (starts == rows.indptr[1:]).any():
+        return True
+    firsts = rows.indices[starts][np.sign(rows.data[starts]) * problem.b <= 0]
+    return bool((diagonal.take(np.searchsorted(diagonal, firsts), mode="clip") == firsts).any())
 
 
 class EqualitySieve:

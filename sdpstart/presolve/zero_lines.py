@@ -16,7 +16,7 @@ from sdpstart.cones.semidefinite import Semidefinite
 from sdpstart.flats.pattern import lines_at
 from sdpstart.presolve.face import Face
 from sdpstart.presolve.question import Question
-from sdpstart.presolve.sieve import NEVER, EqualitySieve, LmiSieve
+from sdpstart.presolve.sieve import NEVER, EqualitySieve, LmiSieve, may_find_anything
 from sdpstart.presolve.step import Finding
 from sdpstart.problem import Form, from_rows
 from sdpstart.result import Status
@@ -26,7 +26,7 @@ _BY_SIGNS = "the signs of the data rule out every point"
 
 
 def apply(question: Question) -> ZeroLines | None:
-    if question.noise:
+    if question.noise or not may_find_anything(question.problem, question.is_lmi):
         return None
     sieve = (LmiSieve if question.is_lmi else EqualitySieve)(question.judge.sums)
     return ZeroLines(question, sieve) if sieve.depth else None

@@ -15,6 +15,7 @@ from sdpstart.cones.memory import memory_fault
 from sdpstart.costs import CALL, eigen_seconds
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
+from sdpstart.presolve.cutting.cut import is_worth_a_look
 from sdpstart.presolve.restriction import Exposure, Restriction
 from sdpstart.result import Status
 from sdpstart.search.endgame import Endgame
@@ -48,12 +49,20 @@ class Attempt:
         self.tol, self.wants_face, self.decide = tol, wants_face, decide
         # Found on a face, and held back until it is known what speaks against it.
         self.refutation: Finding | None = None
+        self._has_glanced = self._has_reflected = False
         self.has_doubts = False  # a face showed signs of having no point, short of a proof
 
-    def claims(self, is_identity_projected: bool) -> Iterator[Finding]:
+    def glance(self) -> Iterator[Finding]:
+        """The stages that need no presolve, and settle many problems for less than that costs."""
+        self._has_glanced = True
         yield from self.project_the_guess()
-        if not is_identity_projected:
-            yield projected_identity(self.question, self.monitor)
+        yield projected_identity(self.question, self.monitor)
+        if not (is_worth_a_look(self.question.cone) or self._obvious_face):
+            yield from self.reflect_a_few_times()
+
+    def claims(self) -> Iterator[Finding]:
+        if not self._has_glanced:
+            yield from self.glance()
         yield from structured_claims(self.question, self.monitor, self.wants_face, self.decide)
         if fault := memory_fault(self.question.cone):  # the other stages hold each block whole
             yield Finding(Status.UNDECIDED, reason=fault)
@@ -74,12 +83,14 @@ class Attempt:
             yield Finding(Status.STRICTLY_FEASIBLE, self.question.point_near(self.start))
 
     def read_a_face_off_the_data(self) -> Iterator[Finding]:
-        if exposure := obvious_exposure(self.question):
-            yield from self._on_face(exposure)
+        if self._obvious_face:
+            yield from self._on_face(self._obvious_face)
 
     def reflect_a_few_times(self) -> Iterator[Finding]:
         steps = _FIRST_REFLECTIONS if self.start is None else _REFLECTIONS_FROM_A_GUESS
-        return self._reflections.run(self.monitor, steps)
+        if not self._has_reflected:
+            self._has_reflected = True
+            yield from self._reflections.run(self.monitor, steps)
 
     def reflect_while_that_is_cheaper(self) -> Iterator[Finding]:
         """Where a factorisation is dear, go on for a fraction of the time that it would take."""
@@ -133,6 +144,10 @@ class Attempt:
             yield from self._reflections.run(self.monitor, _LAST_REFLECTIONS)
         if is_cramped or not self._endgame.late:
             yield Finding(Status.UNDECIDED, self._reflections.best_point())
+
+    @cached_property
+    def _obvious_face(self) -> Exposure | None:
+        return obvious_exposure(self.question)
 
     @cached_property
     def _reflections(self) -> Reflections:

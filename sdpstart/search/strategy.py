@@ -16,7 +16,6 @@ from sdpstart.presolve.step import Rule
 from sdpstart.result import Status
 from sdpstart.search.attempt import Attempt
 from sdpstart.search.published import reflection_projection
-from sdpstart.search.reflection import projected_identity
 
 DEFAULT_TOL = 1e-11  # a thinner margin, relative to the point, is within the data's rounding
 _CLEAR_OF_NOISE = 100  # a margin must be this many times the noise of inexact data
@@ -64,40 +63,41 @@ class Search:
         self, question: Question, start: Array | None, rules: tuple[Rule, ...]
     ) -> Iterator[Finding]:
         """Claims on the question, not yet verified."""
-        form, glanced = question.form, None
+        form, early = question.form, None
         if self.method == "a3":  # as published, it works in the user's own coordinates
             rules = FACTORING_RULES
         stack = Stack(question).after(rule for rule in rules if rule in EXACT_RULES)
-        if rules == RULES and start is None and self._is_worth_a_glance(stack):
-            glanced = stack.inner
-            yield stack.lift(form, projected_identity(glanced, self.monitor))
+        if rules == RULES and self._is_worth_a_glance(stack):
+            early = self._attempt(stack, start)
+            yield from (stack.lift(form, finding) for finding in early.glance())
         stack = stack.after(rule for rule in rules if rule not in EXACT_RULES)
         yield from stack.refutations(form)
         if stack.final is None:
-            inner = self._inner_claims(stack.inner, stack.lowered(form, start), glanced)
-            yield from (stack.lift(form, finding) for finding in inner)
+            yield from (stack.lift(form, each) for each in self._inner_claims(stack, start, early))
 
     def _is_worth_a_glance(self, stack: Stack) -> bool:
-        """The first projection settles many problems for less than the other rules would cost."""
         cone = stack.inner.cone
         is_open = stack.final is None and cone.dim > 0 and not cone.free
         return is_open and not self.wants_face and self.monitor.allows()
 
     def _inner_claims(
-        self, question: Question, start: Array | None, glanced: Question | None
+        self, stack: Stack, start: Array | None, early: Attempt | None
     ) -> Iterator[Finding]:
-        matrix = None if start is None else question.point_matrix(start)
+        question = stack.inner
         if question.cone.dim == 0:
             yield Finding(Status.STRICTLY_FEASIBLE, question.point_near(np.zeros(0)))
         elif self.method == "a3" and (fault := memory_fault(question.cone)):
             yield Finding(Status.UNDECIDED, reason=fault)
         elif self.method == "a3":
-            yield from reflection_projection(question, self.monitor, self.tol, matrix)
+            yield from reflection_projection(question, self.monitor, self.tol, _guess(stack, start))
+        elif early is not None and early.question is question:
+            yield from early.claims()
         elif self.monitor.allows():
-            settings = self.monitor, self.tol, self.wants_face
-            yield from Attempt(question, matrix, *settings, self._decide).claims(
-                question is glanced
-            )
+            yield from self._attempt(stack, start).claims()
+
+    def _attempt(self, stack: Stack, start: Array | None) -> Attempt:
+        guess = _guess(stack, start)
+        return Attempt(stack.inner, guess, self.monitor, self.tol, self.wants_face, self._decide)
 
     def _decide(self, question: Question, ends_a_chain: bool = False) -> Finding:
         """Inexact data cannot be held to exact equations, so they go before anything is judged."""
@@ -109,3 +109,9 @@ class Search:
                 stack.inner, None, ()
             ),
         )
+
+
+def _guess(stack: Stack, start: Array | None) -> Array | None:
+    """The matrix of the user's guess, in the inner question's variables."""
+    point = stack.lowered(stack.outer.form, start)
+    return None if point is None else stack.inner.point_matrix(point)

@@ -1,0 +1,74 @@
+"""A shortcut for points that are plainly interior, or plainly not.
+
+It is the proof of `feasibility` with one crude bound for all errors together, in the given units.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sdpstart.arrays import EPS, Array, entry_rows, norm
+from sdpstart.compact import Point, entries_at
+from sdpstart.evidence.equations import ROUGH_SIGMA, Equations
+from sdpstart.evidence.feasibility import EQUATION_TOL
+from sdpstart.evidence.interior import is_interior
+from sdpstart.evidence.sums import LEAST_ROUNDINGS, UNDERFLOW, length
+from sdpstart.problem import Form, Problem
+
+_SAFETY = 2.0  # a step of length one moves an eigenvalue by root 2 in a second-order cone
+_TINY = UNDERFLOW**0.5  # a length below this may have underflowed
+
+
+class Roomy:
+    def __init__(self, problem: Problem, form: Form) -> None:
+        self.problem, self.cone, self.is_lmi = problem, problem.cone, form == "lmi"
+        self._is_filled = problem.cone.dim < 10 * (problem.rows.nnz + problem.cost.nnz) + 20_000
+
+    def is_strict(self, point: Any) -> bool | None:
+        """None if a crude bound cannot tell."""
+        return self._of_slack(point) if self.is_lmi else self._of_x(point)
+
+    def _of_slack(self, y: Array) -> bool | None:
+        rows, cost, m = self.problem.rows, self.problem.cost, self.problem.m
+        if self.cone.free or not self._is_filled:
+            return None
+        terms = rows.data * np.repeat(-y, rows.indptr[1:] - rows.indptr[:-1])
+        slack = np.bincount(rows.indices, terms, self.cone.dim).astype(float, copy=False)
+        slack[cost.indices] += cost.data
+        size = norm(cost.data) + m**0.5 * norm(terms) + _TINY  # an entry has at most m terms
+        floor = _SAFETY * (m / 2 + LEAST_ROUNDINGS) * EPS * size
+        if is_interior(self.cone.dual, slack, floor):
+            return True
+        return None if is_interior(self.cone.dual, slack, -floor) else False
+
+    def _of_x(self, x: Point) -> bool | None:
+        if not entries_at(x, self.cone.diagonal).min(initial=1) > 0:
+            return False
+        if getattr(x, "factors", None):
+            return None
+        rows, b, equations = self.problem.rows, self.problem.b, self._equations
+        terms = rows.data * entries_at(x, rows.indices)
+        sizes = np.bincount(equations.row, np.abs(terms), len(b)) + np.abs(b)
+        rounding = (rows.indptr[1:] - rows.indptr[:-1] + 2) * EPS * sizes + UNDERFLOW
+        residual = np.abs(np.bincount(equations.row, terms, len(b)) - b) + rounding
+        violation = equations.violation(residual)
+        distance = _SAFETY * (violation + _TINY) / ROUGH_SIGMA
+        if not is_interior(self.cone, x, _SAFETY * distance):
+            return None if is_interior(self.cone, x) else False
+        if equations.is_empty.any() or not violation <= EQUATION_TOL * length(x):
+            return None
+        return (
+            equations.are_independent and equations.distance(residual, False) <= distance
+        ) or None
+
+    @cached_property
+    def _equations(self) -> Equations:
+        """Both triangles are unknowns here; the shortest correction is symmetric all the same."""
+        rows, column, width = self.problem.rows, self.problem.rows.indices, self.cone.dim
+        if width > 4 * rows.nnz + 1000:
+            used, column = np.unique(column, return_inverse=True)
+            width = len(used)
+        return Equations(self.problem.m, entry_rows(rows), column, rows.data, np.ones(width))

@@ -17,7 +17,7 @@ from sdpstart.deferred import unread_fields
 from sdpstart.modeling.padding import drop_idle_rows
 from sdpstart.modeling.program import left_product
 from sdpstart.modeling.request import Request
-from sdpstart.modeling.scs_data import read_program, unsupported_cones
+from sdpstart.modeling.scs_data import read_program
 from sdpstart.modeling.translation import Translation
 from sdpstart.problem import Problem, from_rows
 from sdpstart.solution import Solution
@@ -139,7 +139,7 @@ def scs_result(request: Request, answer: Answer) -> dict[str, Any]:
 
 def _violation(request: Request, answer: Answer, slack: Array) -> float:
     """The largest residual of an equation, or negative eigenvalue of a slack."""
-    if answer.x is None or unsupported_cones(request.cone):
+    if answer.x is None:
         return np.nan
     residual = float(np.abs(slack[: request.cone["z"]]).max(initial=0))
     if answer.is_feasible:

@@ -14,7 +14,7 @@ from sdpstart.modeling.noise import noise_rows
 from sdpstart.modeling.origins import Origins
 from sdpstart.modeling.solver import WarmSCS
 from sdpstart.modeling.translation import translate
-from sdpstart.modeling.validation import refuse_infinities, refuse_other_cones
+from sdpstart.modeling.validation import refuse_infinities
 
 
 def stand_in(model: cp.Problem, objective: Any = None) -> cp.Problem:
@@ -34,7 +34,7 @@ def stand_in(model: cp.Problem, objective: Any = None) -> cp.Problem:
 
 
 class Compiled:
-    """The SCS data of a valid model whose cones are all symmetric, and its `translation`."""
+    """The SCS data of a valid model, and its `translation`."""
 
     def __init__(self, model: cp.Problem, reusable: bool = False) -> None:
         self.model = model
@@ -42,7 +42,6 @@ class Compiled:
             WarmSCS(), ignore_dpp=not (reusable and model.is_dpp())
         )
         self.origins = Origins(model, self.data, self._chain, self._inverse)
-        refuse_other_cones(self.origins)
         refuse_infinities(self.data, self.origins)
         self.cone = dims_to_solver_dict(self.data["dims"])
         self.noise = noise_rows(self.data, self.origins.owner)

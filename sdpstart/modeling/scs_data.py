@@ -14,20 +14,15 @@ from sdpstart.exceptions import InputError
 from sdpstart.modeling.layout import Layout
 from sdpstart.modeling.program import Program, selection
 
-_SUPPORTED = ("z", "f", "l", "bl", "bu", "bsize", "q", "s", "cs")
+_SUPPORTED = ("z", "f", "l", "bl", "bu", "bsize", "q", "s", "cs", "ep", "ed", "p")
 _INFINITE_BOUND = 1e15  # as in SCS
-
-
-def unsupported_cones(cone: Mapping[str, Any]) -> list[str]:
-    """The keys that ask for a cone that has no kind of block here."""
-    return [key for key, value in cone.items() if key not in _SUPPORTED and np.any(value)]
 
 
 def read_program(data: Mapping[str, Any], cone: Mapping[str, Any]) -> Program:
     """The linear part of the data; `quadratic_term` reads the rest."""
     if not isinstance(data, Mapping) or not isinstance(cone, Mapping):
         raise InputError("data and cone must be the two dictionaries that scs.SCS takes")
-    if others := unsupported_cones(cone):
+    if others := [key for key, value in cone.items() if key not in _SUPPORTED and np.any(value)]:
         raise InputError(
             f"cone[{others[0]!r}] is not supported: only zero, nonnegative, box, second-order, "
             "semidefinite, exponential and power cones are (z, l, bl, bu, q, s, cs, ep, ed, p)"

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 import scs
 
-from sdpstart.modeling.answer import Answer, changed, empty_problem
+from sdpstart.modeling.answer import Answer, changed
 from sdpstart.modeling.direct_scs import DirectScs
 from sdpstart.modeling.duals import ROUGH_DUALS, warn_of_duals
 from sdpstart.modeling.linear_solve import solve_linear
 from sdpstart.modeling.quadratic_solve import solve_quadratic
 from sdpstart.modeling.request import Request
 from sdpstart.modeling.rounding import despite_rounding
-from sdpstart.modeling.scs_data import unsupported_cones
 from sdpstart.solution import Phase, Solution
 
 _CLAIMS: dict[int, Any] = {
@@ -28,9 +27,6 @@ _DUAL_ITERATIONS = 500  # spent on approximate duals where the solve found none
 
 
 def solve_data(request: Request) -> Answer:
-    if unsupported_cones(request.cone):
-        note = "Exponential or power cones: SCS ran alone, with no preparation, repair or bounds."
-        return _scs_alone(request, Solution("inaccurate", empty_problem(), notes=[note]), True)
     answer = _prepared(request)
     solution = answer.solution
     if solution.status == "infeasible":
@@ -41,7 +37,7 @@ def solve_data(request: Request) -> Answer:
             solution.notes.append(
                 "The preparation gave no point, so SCS ran on the model as it is."
             )
-            answer = _scs_alone(request, solution, False)
+            answer = _scs_alone(request, solution)
     if answer.x is not None and answer.y is None and request.time_left:
         _approximate_duals(request, answer)
     warn_of_duals(answer)
@@ -53,24 +49,20 @@ def _prepared(request: Request) -> Answer:
     return solve_quadratic(request) if is_quadratic else solve_linear(request)
 
 
-def _scs_alone(request: Request, solution: Solution, is_trusted: bool) -> Answer:
+def _scs_alone(request: Request, solution: Solution) -> Answer:
     """SCS's word proves nothing, so it never stands against a point that was proven."""
     found = _run(request, solution, None)
     info = found["info"]
     solution = changed(solution, scs_info=info, out_of_time=not request.time_left)
     if info["status_val"] in (scs.SOLVED, scs.SOLVED_INACCURATE):
-        is_optimal = is_trusted and info["status_val"] == scs.SOLVED
-        solution.status, solution.objective = (
-            "optimal" if is_optimal else "inaccurate",
-            info["pobj"],
-        )
+        solution.status, solution.objective = "inaccurate", info["pobj"]
         return Answer(solution, found["x"], found["y"])
     claim = _CLAIMS.get(info["status_val"])
     bound = solution.bounds[claim == "infeasible"]
     if claim is None or np.isfinite(bound) or solution.out_of_time:
         return Answer(solution)
     solution.status, solution.objective = claim, np.inf if claim == "infeasible" else -np.inf
-    solution.is_exact = is_trusted and info["status_val"] in (scs.INFEASIBLE, scs.UNBOUNDED)
+    solution.is_exact = False
     return Answer(solution, y=found["y"] if claim == "infeasible" else None)
 
 

@@ -52,16 +52,6 @@ def validate(model: cp.Problem, with_objective: bool = True, rules: str = "DCP")
             raise InputError(f"a Parameter in the bounds of {variable.name()} has no value")
 
 
-def refuse_other_cones(origins: Origins) -> None:
-    for kind, name in ((cp.ExpCone, "an exponential"), (cp.PowCone3D, "a power")):
-        groups = np.array([isinstance(group, kind) for group in origins.groups], bool)
-        if groups.any():
-            raise InputError(
-                f"{origins.place(groups)} needs {name} cone; only linear, second-order and "
-                "semidefinite constraints can be checked or extracted, though `solve` works"
-            )
-
-
 def refuse_infinities(data: Mapping[str, Any], origins: Origins) -> None:
     """An infinity is allowed only as a bound that always holds."""
     dims, A, b = data["dims"], data["A"], data["b"]

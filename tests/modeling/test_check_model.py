@@ -274,8 +274,6 @@ x = cp.Variable(2, name="x")
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        ([x >= 0, cp.exp(x[0]) <= 2], r"constraint 1 \(exp.* exponential cone"),
-        ([cp.PowCone3D(x[0], x[1], 1, 0.3), x >= 0], "constraint 0 .* power cone"),
         ([cp.Variable(integer=True, name="k") >= 0], "variable k is integer"),
         ([cp.Variable(boolean=True, name="b") >= 0], "variable b is boolean"),
         ([cp.FiniteSet(x, [1, 2])], "constraint 0 .* is discrete"),

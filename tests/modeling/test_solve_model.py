@@ -166,19 +166,6 @@ def test_opposed_inequalities_have_duals(solve):
     assert [low.dual_value - high.dual_value, floor.dual_value] == pytest.approx([3, 2], abs=1e-3)
 
 
-def test_exponential_and_power_cones_go_straight_to_scs():
-    X, x = cp.Variable((2, 2), PSD=True), cp.Variable(3)
-    volume = cp.Problem(cp.Maximize(cp.log_det(X)), [cp.trace(X) <= 4])
-    mean = cp.Problem(cp.Maximize(x[2]), [cp.PowCone3D(x[0], x[1], x[2], 0.5), x[0] + x[1] <= 2])
-    for model, optimum in ((volume, np.log(4)), (mean, 1)):
-        solution = solve_model(model)
-        assert (solution.status, solution.bounds) == ("optimal", (-np.inf, np.inf))
-        assert solution.objective == pytest.approx(optimum, abs=1e-3)
-        assert "SCS ran alone" in str(solution)
-        assert model.solve(solver=WarmSCS()) == pytest.approx(optimum, abs=1e-3)
-        assert "SCS ran alone" in model.solver_stats.extra_stats["notes"][0]
-
-
 x = cp.Variable(2)
 
 

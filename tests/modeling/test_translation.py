@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from sdpstart import InputError, Problem
+from sdpstart import Problem
 from sdpstart.modeling.compiled import Compiled
 
 
@@ -90,9 +90,3 @@ def test_a_real_model_has_real_blocks_even_if_they_look_complex():
     S = np.array([[0.0, 1], [-1, 0]])
     problem = Problem.from_cvxpy([x[0] * np.eye(4) + x[1] * np.kron(S, S) >> 0])
     assert problem.cone.blocks == (("psd", 4),)
-
-
-def test_an_objective_that_needs_another_cone_is_named():
-    X = cp.Variable((2, 2), PSD=True)
-    with pytest.raises(InputError, match="the objective needs an exponential cone"):
-        Problem.from_cvxpy(cp.Problem(cp.Maximize(cp.log_det(X)), [cp.trace(X) <= 1]))

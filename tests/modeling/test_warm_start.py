@@ -88,7 +88,8 @@ def test_without_an_interior_pair_scs_starts_cold():
     ("change", "cone", "message"),
     [
         ({}, {"l": 3}, "the cone has 3 rows, but A and b have 2"),
-        ({}, {"l": 2, "ep": 1}, r"cone\['ep'\] is not supported"),
+        ({}, {"l": 2, "d": [1]}, r"cone\['d'\] is not supported"),
+        ({}, {"l": 2, "p": [1.5]}, "must hold exponents"),
         ({}, {"s": [-1]}, r"cone\['s'\] must hold nonnegative integers"),
         ({}, {"bl": [1.0], "bu": [0.0]}, "bl <= bu"),
         ({}, None, "two dictionaries"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from sdpstart.cones import Cone
 
-FLOP = 1.5e-11  # in a matrix product
+FLOP = 2e-11  # in a matrix product
 TOUCH = 1e-9  # one number read or written by NumPy or a sparse product
 CALL = 4e-6  # the overhead of a small NumPy or SciPy call
 TINY_PRODUCT = 1.5e-7  # the overhead of each matrix in a stacked product

@@ -11,6 +11,7 @@ from sdpstart.cones.stacks import Stacked
 _MANY = 1500  # rows in a stack from which it pays to rule blocks out first
 _SUSPECTS = 8
 _LARGE = 130  # the order from which Lanczos steps and a Cholesky factorisation are the cheaper
+BOUNDED_ORDER = 250  # the same for both ends of the spectrum
 _LANCZOS_STEPS = 24
 _MARGINS = (1e-3, 2e-2)  # relative; so much of a step may be given up
 

@@ -13,7 +13,7 @@ from scipy.linalg import eigh, lapack
 
 from sdpstart.arrays import Array
 from sdpstart.cones.base import Spectral
-from sdpstart.cones.extremes import is_sifted, lowest
+from sdpstart.cones.extremes import BOUNDED_ORDER, is_sifted, lowest
 from sdpstart.cones.stacks import adjoint, algebra_for
 
 
@@ -106,12 +106,13 @@ class SemidefiniteMetric:
         self.batch, algebra = batch, batch.algebra
         product = self._product = algebra.product
         root = algebra.cholesky(batch.stack(x))
-        squares, vectors = algebra.eigh(product(product(adjoint(root), batch.stack(s)), root))
+        half = algebra.after_root(root, batch.stack(s), True)
+        squares, vectors = algebra.eigh(algebra.after_root(root, adjoint(half), True))
         if not squares.min() > 0:
             raise np.linalg.LinAlgError("the pair is not interior")
         self.values = np.sqrt(squares)
         inverse_root = squares[:, None, :] ** -0.25
-        factor = product(root, vectors * inverse_root)
+        factor = algebra.after_root(root, vectors * inverse_root)
         self.factor: Array = factor if earlier is None else product(earlier, factor)
         self._adjoint = adjoint(self.factor)
         self._relative = inverse_root * inverse_root.swapaxes(1, 2)
@@ -135,7 +136,7 @@ class SemidefiniteMetric:
     def extremes(self, direction: Array) -> tuple[float, float]:
         batch = self.batch
         relative = batch.stack(direction) * self._relative
-        if is_sifted(batch.count, batch.size):
+        if is_sifted(batch.count, batch.size) or batch.size >= BOUNDED_ORDER:
             return lowest(relative, batch.algebra), -lowest(-relative, batch.algebra)
         values = batch.algebra.eigvalsh(relative)
         return values.min(), values.max()
@@ -151,4 +152,4 @@ class SemidefiniteMetric:
         return SemidefiniteMetric(self.batch, x, s, self.factor)
 
     def _between(self, left: Array, x: Array, right: Array) -> Array:
-        return self.batch.flatten(self._product(self._product(left, self.batch.stack(x)), right))
+        return self.batch.flatten(self.batch.algebra.between(left, self.batch.stack(x), right))

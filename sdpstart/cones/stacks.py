@@ -5,11 +5,14 @@ from __future__ import annotations
 from itertools import combinations
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy.sparse as sp
+from scipy.linalg import blas, lapack
 
 from sdpstart.arrays import EPS, Array
 
 _CROWDS = {2: 60, 3: 600, 4: 2000}  # by order, the counts from which whole-array steps beat LAPACK
+_LARGE = 100
+_SPARSE = 0.06  # the share of entries up to which a sparse product beats BLAS
 _MOST_SWEEPS = 12  # Jacobi's method converges quadratically, and needs about five
 _CHUNK = 4096  # matrices at a time, so that a sweep stays in the cache
 _TINY = 1e-300
@@ -39,6 +42,13 @@ class Stacked:
     def eigvalsh(self, stack: Array) -> Array:
         return np.linalg.eigvalsh(stack)
 
+    def between(self, left: Array, middle: Array, right: Array) -> Array:
+        return self.product(self.product(left, middle), right)
+
+    def after_root(self, root: Array, stack: Array, is_adjoint: bool = False) -> Array:
+        """The product of a Cholesky factor, or of its adjoint, and a stack."""
+        return self.product(adjoint(root) if is_adjoint else root, stack)
+
 
 class Single(Stacked):
     """One real matrix. On a small one, NumPy's wrappers take longer than the routines."""
@@ -56,12 +66,30 @@ class Single(Stacked):
         return values[None], vectors[None]
 
     def eigvalsh(self, stack: Array) -> Array:
-        if stack.shape[1] > 32:  # the blocked reduction needs the workspace that NumPy gives it
-            return np.linalg.eigvalsh(stack)
         values, _, failed = lapack.dsyevd(stack[0].T, 0)
         if failed:
             raise np.linalg.LinAlgError("the eigenvalues did not converge")
         return values[None]
+
+
+class Large(Single):
+    """One real matrix, for which it pays to look for zeros."""
+
+    def eigvalsh(self, stack: Array) -> Array:
+        return np.linalg.eigvalsh(stack)  # with the workspace for a blocked reduction
+
+    def between(self, left: Array, middle: Array, right: Array) -> Array:
+        n = left.shape[-1]
+        if middle.ndim > 3 or np.count_nonzero(middle[0, n // 2]) > _SPARSE * n:
+            return left @ middle @ right
+        used = (middle.ravel() != 0).nonzero()[0]
+        if len(used) > _SPARSE * n * n:
+            return left @ middle @ right
+        starts = used.searchsorted(np.arange(n + 1) * n)
+        return left @ (sp.csr_array((middle.take(used), used % n, starts), (n, n)) @ right[0])
+
+    def after_root(self, root: Array, stack: Array, is_adjoint: bool = False) -> Array:
+        return blas.dtrmm(1.0, root[0].T, stack[0], trans_a=not is_adjoint)[None]
 
 
 class Crowd(Stacked):
@@ -105,7 +133,7 @@ class Crowd(Stacked):
 
 def algebra_for(count: int, size: int, is_real: bool) -> Stacked:
     if is_real and count == 1:
-        return Single()
+        return Large() if size >= _LARGE else Single()
     return Crowd() if is_real and count >= _CROWDS.get(size, np.inf) else Stacked()
 
 

@@ -16,9 +16,10 @@ from sdpstart.costs import TOUCH
 Solve = Callable[[Array], Array]
 
 _UPDATE = 0.5 * TOUCH  # per squared column count: qdldl uses no BLAS
-_ENTRY = 12 * TOUCH  # per entry of the matrix, to order, permute and solve with it
-_TRIAL_SECONDS = 5e-3  # a sample whose factorisation takes longer is the last
+ENTRY_SECONDS = 12 * TOUCH  # per entry of the matrix, to order, permute and solve with it
+_LAST_SAMPLE_SECONDS = 5e-3  # a sample whose factorisation takes longer is the last
 _SMALLEST_SAMPLE = 250
+_HUB = 3  # times the median number of neighbours
 _STALLED = 0.7  # a refinement that keeps this share of the residual twice has met its rounding
 
 
@@ -57,6 +58,7 @@ class Ldl:
         return pivots
 
     def column_counts(self) -> Array:
+        """The entries of L below its diagonal."""
         return np.diff(self._solver.factors()[0].indptr)
 
 
@@ -65,31 +67,46 @@ def most_neighbours(order: int) -> float:
     return max(10 * order**0.5, 16)
 
 
+def trial_seconds(upper: Any) -> float:
+    """To factor is the cheapest way to learn the cost, if that is known to be below this."""
+    return 0.05 + 3000 * TOUCH * upper.nnz
+
+
 def ldl_seconds(upper: Any) -> float:
     """An estimate from the pattern alone, for much less than a dear factorisation would cost.
 
-    Nearly full rows are eliminated last. For the rest, the envelope in breadth-first order is an
-    upper bound. Where that is large, growing leading parts are factored and the trend continued.
+    The envelope in breadth-first order, with the busiest rows last, gives an upper bound. Where
+    that is above `trial_seconds`, growing leading parts are factored and the trend is continued.
     """
     n = upper.shape[0]
     pattern = sp.csr_array((np.ones(upper.nnz), upper.indices, upper.indptr), shape=(n, n))
     graph = pattern + pattern.T
-    is_thin = np.diff(graph.indptr) <= most_neighbours(n)
-    full = n - int(is_thin.sum())
-    fixed = _ENTRY * upper.nnz + _UPDATE * full**3 / 3
-    if full == n:
-        return fixed
-    if full:
-        graph = graph[is_thin][:, is_thin]
+    degree = np.diff(graph.indptr)
+    is_full = degree > most_neighbours(n)
+    is_hub = is_full | (degree > _HUB * np.median(degree))
+    thin, order, bound = _envelope(graph, is_full)
+    if bound > trial_seconds(upper) and is_hub.sum() > is_full.sum():
+        bound = min(bound, _envelope(graph, is_hub)[2])
+    if bound > trial_seconds(upper) and len(order):
+        full = n - len(order)
+        bound = min(bound, _extrapolated(thin, order[::-1], full) + counts_seconds(np.arange(full)))
+    return bound + ENTRY_SECONDS * upper.nnz
+
+
+def _envelope(graph: Sparse, is_last: Array) -> tuple[Sparse, Array, float]:
+    """The graph of the other rows, their order, and the seconds if all its envelope filled."""
+    last = int(is_last.sum())
+    seconds = counts_seconds(np.arange(last))
+    if last == len(is_last):
+        return graph, np.zeros(0, int), seconds
+    if last:
+        graph = graph[~is_last][:, ~is_last]
     order = reverse_cuthill_mckee(graph, symmetric_mode=True)
     rank = np.empty(len(order), np.int64)
     rank[order] = np.arange(len(order))
     first = np.minimum.reduceat(rank[graph.indices], graph.indptr[:-1])
     heights = np.cumsum(np.bincount(first, minlength=len(rank))) - np.arange(len(rank))
-    envelope = counts_seconds(heights + full)
-    if envelope < max(fixed, _TRIAL_SECONDS):
-        return fixed + envelope
-    return fixed + min(envelope, _extrapolated(graph, order[::-1], full))
+    return graph, order, seconds + counts_seconds(heights + last)
 
 
 def counts_seconds(counts: Array) -> float:
@@ -100,7 +117,7 @@ def counts_seconds(counts: Array) -> float:
 def _extrapolated(graph: Sparse, order: Array, full: int) -> float:
     doublings = max(int(np.log2(len(order) / _SMALLEST_SAMPLE)), 2)
     seconds, growth = 0.0, 2.0
-    while doublings and seconds < _TRIAL_SECONDS:
+    while doublings and seconds < _LAST_SAMPLE_SECONDS:
         sample = order[: max(len(order) >> doublings, 1)]
         edges = sp.triu(graph[sample][:, sample], 1, format="csc")
         laplacian = sp.diags_array(edges.sum(axis=0) + edges.sum(axis=1) + 1e-3) - edges

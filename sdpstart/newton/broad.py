@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from sdpstart.arrays import Array, Sparse
 from sdpstart.costs import CALL, FLOP, TOUCH
+from sdpstart.newton.touches import add_block
 
 _FILLED = 0.15  # of a batch's entries; such a row is faster dense
 _FEWEST = 6  # fewer add little to the depth of each block
@@ -58,8 +59,10 @@ class Broad:
 
     def add(self, metric: Any, gram: Array) -> None:
         values, k = self.values(metric), len(self.broad)
-        gram[np.ix_(np.r_[self.broad, self.narrow], self.broad)] += values
-        gram[np.ix_(self.broad, self.narrow)] += values[k:].T
+        add_block(gram, self.broad, self.broad, values[:k])
+        if len(self.narrow):
+            add_block(gram, self.narrow, self.broad, values[k:])
+            add_block(gram, self.broad, self.narrow, values[k:].T)
 
     def positions(self) -> tuple[Array, Array]:
         rows, k = np.r_[self.broad, self.narrow][:, None], len(self.broad)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -9,10 +11,11 @@ from sdpstart.arrays import Array
 from sdpstart.cones import ProductMetric
 from sdpstart.costs import CALL, FLOP, cholesky_seconds, product_seconds
 from sdpstart.flats.gram import cholesky_solve
+from sdpstart.flats.packing import Packing
 from sdpstart.newton.rows import Rows, Split
 
 WEAK_PIVOT = 1e-6  # relative to its diagonal entry; below it Cholesky keeps under ten digits
-_BLOCK = 64  # columns of workspace, for LAPACK's blocked QR
+_BLOCK = 48  # reflectors that LAPACK applies together
 
 
 class DenseRows:
@@ -21,6 +24,7 @@ class DenseRows:
         scaling = 2 * m * (product_seconds(cone) - CALL * len(cone.batches))
         self.forming_seconds = scaling + FLOP * m * m * cone.dim
         self.seconds = self.forming_seconds + cholesky_seconds(m)
+        self.qr_seconds = self.seconds + 2 * FLOP * m * m * cone.dim
 
     def factor(self, metric: ProductMetric, tol: float) -> Split:
         scaled = metric.scaled_dual(self.rows.full)
@@ -35,16 +39,23 @@ class DenseRows:
 
         return split
 
+    @cached_property
+    def _triangles(self) -> Packing:
+        return Packing(self.rows.cone, np.arange(self.rows.cone.dim))
+
     def _by_qr(self, scaled: Array) -> Split:
-        m = self.rows.m
-        reflectors, scales, _, _ = lapack.dgeqrf(scaled.T, lwork=_BLOCK * m, overwrite_a=True)
+        """Q stays in its reflectors, and on one triangle of each matrix."""
+        m, packing = self.rows.m, self._triangles
+        columns = (scaled.take(packing.index, axis=1) * packing.weight).T
+        reflectors, blocks, _ = lapack.dgeqrt(min(m, _BLOCK), columns, overwrite_a=True)
         triangle = np.asfortranarray(reflectors[:m])
-        q = lapack.dorgqr(reflectors, scales, lwork=_BLOCK * m)[0]
 
         def split(g: Array, r: Array | float) -> tuple[Array, Array]:
-            weights = g @ q
+            turned = lapack.dgemqrt(reflectors, blocks, packing.pack(g)[:, None], trans="T")[0]
+            turned[m:] = 0
             if isinstance(r, np.ndarray):
-                weights += lapack.dtrtrs(triangle, r, trans=1)[0]
-            return lapack.dtrtrs(triangle, weights)[0], self.rows.cone.symmetrised(q @ weights)
+                turned[:m, 0] += lapack.dtrtrs(triangle, r, trans=1)[0]
+            image = lapack.dgemqrt(reflectors, blocks, turned)[0][:, 0]
+            return lapack.dtrtrs(triangle, turned[:m, 0])[0], packing.unpack(image)
 
         return split

@@ -24,7 +24,8 @@ _SHIFTS = (0.0, 1e-13, 1e-10)  # relative additions to the diagonal, which refin
 _REFINED_ERROR = 1e-9  # no step needs more
 _REFINEMENTS = 12
 _QR_ERROR = 1e-6  # beyond this, change to QR on the dense rows if that is affordable
-_QR_SECONDS = 0.1  # what is affordable, to form them
+_QR_SECONDS, _QR_RATIO = 0.03, 3.0  # affordable: this long, or so many times the Gram matrix
+_LAST_QR_SECONDS = 0.4  # the same where the iteration would otherwise end
 _USELESS_ERROR = 1e-3  # a step this wrong no longer reduces the residuals
 
 
@@ -97,7 +98,7 @@ class GramMatrix:
             image, error = rows.adjoint(metric, w), 0.0
             if is_weak:
                 w, image, error = self._refined(metric, solve, g, r, w, image)
-            if error > _QR_ERROR and self._affords_qr:
+            if error > _QR_ERROR and self._affords_qr(is_last_resort=error > _USELESS_ERROR):
                 self._needs_qr = True
                 return self.factor(metric, tol)(g, r)
             if error > _USELESS_ERROR:
@@ -106,10 +107,10 @@ class GramMatrix:
 
         return split
 
-    @property
-    def _affords_qr(self) -> bool:
+    def _affords_qr(self, is_last_resort: bool) -> bool:
+        most = _LAST_QR_SECONDS if is_last_resort else max(_QR_SECONDS, _QR_RATIO * self.seconds)
         fits = self.rows.m * self.rows.cone.dim < MAX_DENSE
-        return fits and self._dense_rows.forming_seconds < _QR_SECONDS
+        return fits and self._dense_rows.qr_seconds < most
 
     def _refined(
         self,

@@ -19,7 +19,14 @@ from sdpstart.arrays import Array, entry_rows, norm, row_norms, scale_rows
 from sdpstart.cones import ProductMetric
 from sdpstart.costs import CALL, MAX_SPARSE_SECONDS, TOUCH
 from sdpstart.flats.bordered import FREE_SHIFT, LONG_COLUMN
-from sdpstart.flats.ldl import Ldl, ldl_seconds, refined
+from sdpstart.flats.ldl import (
+    ENTRY_SECONDS,
+    Ldl,
+    counts_seconds,
+    ldl_seconds,
+    refined,
+    trial_seconds,
+)
 from sdpstart.newton.columns import Columns
 from sdpstart.newton.rows import Rows, Split
 from sdpstart.newton.shares import Share, shares_of
@@ -54,8 +61,13 @@ class SparseSystem:
     def seconds(self) -> float:
         if np.isinf(self.least_seconds):
             return np.inf
-        seconds = self.least_seconds + ldl_seconds(self._layout.upper)
-        return seconds if seconds < MAX_SPARSE_SECONDS else np.inf
+        layout = self._layout
+        seconds = ldl_seconds(layout.upper)
+        if seconds < trial_seconds(layout.upper):  # the ordering is then ready for the first step
+            layout.upper.data[layout.diagonal] = 1
+            self._ldl = Ldl(layout.upper)
+            seconds = counts_seconds(self._ldl.column_counts()) + ENTRY_SECONDS * layout.upper.nnz
+        return self.least_seconds + seconds if seconds < MAX_SPARSE_SECONDS else np.inf
 
     def factor(self, metric: ProductMetric, tol: float) -> Split:
         """Only the latest split is valid, as the factors are overwritten."""

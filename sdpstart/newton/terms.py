@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense
 from sdpstart.cones.stacks import adjoint
 from sdpstart.costs import CALL, FLOP, TOUCH
+from sdpstart.newton.touches import add_block
 
 _CHUNK = 60_000  # numbers per temporary, so that a few of them stay in the cache
 
@@ -35,7 +36,7 @@ class _Chunk(NamedTuple):
     p: Matrix
     h: Matrix
     summing: Sparse
-    target: Any
+    target: tuple[Array, Array]
 
 
 class RankTwoTerms:
@@ -74,7 +75,9 @@ class RankTwoTerms:
         self._units = unit if len(self._p[0]) == t else None
         self.size = len(np.unique(self.owner)) ** 2
         work = sum(min(self._costs(len(values))) for values, _ in (self._p, self._h))
-        self.seconds = 25 * CALL * (1 + t * t / _CHUNK / 2) + t * (work + 1.5 * TOUCH * t)
+        self.seconds = 25 * CALL * (1 + t * t / _CHUNK / 2) + t * (work + 2.5 * TOUCH * t)
+        if (self.owner[-1] - self.owner[0] + 1) ** 2 > self.size:  # scattered, not a window
+            self.seconds += 4 * TOUCH * self.size
 
     def _costs(self, entries: int) -> tuple[float, float]:
         """Seconds per column to apply the vectors as a dense and as a sparse matrix."""
@@ -106,11 +109,8 @@ class RankTwoTerms:
         for first, last in pairwise(cuts):
             low, high = bounds[first], bounds[last]
             summing = sp.csr_array((np.ones(t - low), np.arange(t - low), bounds[first:] - low))
-            top, target = owners[first], np.ix_(owners[first:], owners[first:last])
-            is_contiguous = owners[-1] - top == len(owners) - 1 - first
-            window = np.s_[top : owners[-1] + 1, top : owners[last - 1] + 1]
             own = p[low:high], h[low:high], starts[first:last] - low
-            rest = p[low:], h[low:], summing, window if is_contiguous else target
+            rest = p[low:], h[low:], summing, (owners[first:], owners[first:last])
             chunks.append(_Chunk(*own, *rest))
         return chunks
 
@@ -141,7 +141,7 @@ class RankTwoTerms:
                 summed = chunk.summing @ summed
             if len(chunk.own_starts) < summed.shape[1]:
                 summed = np.add.reduceat(summed, chunk.own_starts, axis=1)
-            gram[chunk.target] += summed
+            add_block(gram, *chunk.target, summed)
 
 
 def _times(vectors: Matrix, matrix: Array) -> Array:

@@ -53,6 +53,15 @@ class Touches:
         return owners[:-1].reshape(-1, depth), stack[:-1].reshape(-1, depth, self.width)
 
 
+def add_block(gram: Array, rows: Array, columns: Array, values: Array) -> None:
+    """Add to the submatrix on ascending rows and columns."""
+    if (rows[-1] - rows[0] + 1) * (columns[-1] - columns[0] + 1) == values.size:
+        gram[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1] += values
+    else:
+        places = (rows[:, None] * len(gram) + columns).ravel()
+        np.add.at(gram.ravel(), places, values.astype(gram.dtype, copy=False).ravel())
+
+
 def roots_of(batch: Batch, metric: Any) -> Array:
     """Each block's R as a matrix, read off the metric. This is all that a new cone has to allow."""
     width = batch.dim // batch.count

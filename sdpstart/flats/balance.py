@@ -17,8 +17,7 @@ from scipy.sparse.linalg import cg
 from sdpstart.arrays import Array
 from sdpstart.flats.pattern import Pattern
 
-# Sizes below are in bits.
-_EVEN_BITS = 1.5  # lines that stray less than this from their neighbours need no fit
+_EVEN_RATIO = 3  # entries this close together need no fit
 _WORTHWHILE_BITS = 8  # between two lines; the iterations absorb a smaller spread at no cost
 _DRIFT_BITS = 1e-3  # per entry; a fit that leaves A less even by this has drifted
 _SETTLED_BITS = 0.1
@@ -27,7 +26,9 @@ _RANGE = 500  # of a number whose square is finite
 _OBJECTIVE_WEIGHT = 2.0**-8  # the objective only settles what the constraints leave open
 _RIDGE = 1e-9  # keeps the given units where the data says nothing
 _SWEEPS = 40
+_SAMPLED = 8  # entries that tell a unit to within a bit
 _MOST_DENSE = 250  # unknowns
+_RESIDUAL, _MOST_ITERATIONS = 1e-4, 200  # enough to follow units along a chain of 100 lines
 
 
 class Exponents(NamedTuple):
@@ -51,38 +52,60 @@ def balancing_exponents(
     """None where the given units are good enough. `values` and `cost` are the stored entries."""
     m, own = len(b), cost if is_lmi else b[b != 0]
     sizes = np.abs(np.concatenate([values, own]))
-    if not len(values) or sizes.max() <= sizes.min() * 4**_EVEN_BITS:
+    if not len(values) or sizes.max() <= sizes.min() * _EVEN_RATIO:
         return None
-    terms, count = _terms(pattern, values, b, cost, is_lmi), m + pattern.lines + 2
-    if _looks_even(terms, m, count) and not pattern.cone.free:
+    count, data = m + pattern.lines + 2, (values, b, cost, is_lmi)
+    terms = _terms(pattern, _sample(pattern, m), *data)
+    fit = _least_squares(terms, count)
+    if _spread(terms, fit, m, pattern) < _WORTHWHILE_BITS:
         return None
-    fit = _robust_fit(terms, count)
+    terms = _terms(pattern, np.flatnonzero(pattern.is_upper[pattern.slot]), *data)
+    fit = _without_dust(terms, fit)
     if _unevenness(terms, fit, m) > _unevenness(terms, 0 * fit, m) + _DRIFT_BITS:
         fit = _by_component(terms, fit, m)
-    constraints, lines = fit[:m], fit[m + 1 : -1]
-    is_used = np.bincount(terms.unknowns[1], terms.weights == 1, count)[m + 1 : -1] > 0
-    is_used |= np.bincount(terms.unknowns[2], terms.weights == 1, count)[m + 1 : -1] > 0
-    centre = lines[is_used].mean()
-    # Only where free variables are eliminated do the constraints' own units enter any decision.
-    spread = max(np.ptp(lines[is_used]), np.ptp(constraints) / 2 if pattern.cone.free else 0)
-    if spread < _WORTHWHILE_BITS:
+    if _spread(terms, fit, m, pattern) < _WORTHWHILE_BITS:
         return None
-    lines = np.where(
-        np.bincount(terms.unknowns[1:].ravel(), None, count)[m + 1 : -1], lines, centre
-    )
+    is_used = _is_used(terms.unknowns, count)[m + 1 : -1]
+    lines = fit[m + 1 : -1]
+    centre = lines[is_used].mean()
     return Exponents(
-        np.round(constraints + 2 * centre).clip(-_RANGE, _RANGE).astype(int),
-        np.round(lines - centre).clip(-_LARGEST_BITS, _LARGEST_BITS).astype(int),
+        np.round(fit[:m] + 2 * centre).clip(-_RANGE, _RANGE).astype(int),
+        np.round((lines - centre) * is_used).clip(-_LARGEST_BITS, _LARGEST_BITS).astype(int),
     )
 
 
-def _terms(pattern: Pattern, values: Array, b: Array, cost: Array, is_lmi: bool) -> _Terms:
+def _is_used(unknowns: Array, count: int) -> Array:
+    return np.bincount(unknowns.ravel(), minlength=count) > 0
+
+
+def _spread(terms: _Terms, fit: Array, m: int, pattern: Pattern) -> float:
+    """Only where free variables are eliminated do the constraints' own units enter a decision."""
+    is_used = _is_used(terms.unknowns[:, terms.weights == 1], len(fit))
+    lines, constraints = fit[m + 1 : -1][is_used[m + 1 : -1]], fit[:m][is_used[:m]]
+    return max(np.ptp(lines), np.ptp(constraints) / 2 if pattern.cone.free else 0)
+
+
+def _sample(pattern: Pattern, m: int) -> Array:
+    """Upper entries of A, about `_SAMPLED` for each matrix and line, chosen by position alone."""
+    upper = np.flatnonzero(pattern.is_upper[pattern.slot])
+    if len(upper) <= 2 * _SAMPLED * (m + pattern.lines):
+        return upper
+    owner, slot = pattern.owner[upper], pattern.slot[upper]
+    counts = np.bincount(slot, minlength=len(pattern.support))
+    of_line = sum(np.bincount(end, counts, pattern.lines) for end in (pattern.row, pattern.column))
+    of_slot = np.minimum(of_line[pattern.row], of_line[pattern.column]) / 2
+    draws = np.random.default_rng(0).random(len(upper), np.float32)
+    return upper[draws * np.minimum(np.bincount(owner)[owner], of_slot[slot]) <= _SAMPLED]
+
+
+def _terms(
+    pattern: Pattern, chosen: Array, values: Array, b: Array, cost: Array, is_lmi: bool
+) -> _Terms:
     """The unknowns are the constraints, C, the lines and b, in this order."""
-    m, given = len(b), np.flatnonzero(b)
-    slots = np.concatenate([pattern.slot, pattern.cost_slot])
-    upper = np.flatnonzero(pattern.is_upper[slots])
-    owner = np.concatenate([pattern.owner, np.full(len(cost), m)])[upper]
-    last, slots = np.full(len(given), pattern.lines), slots[upper]
+    m, given, of_cost = len(b), np.flatnonzero(b), pattern.is_upper[pattern.cost_slot]
+    slots = np.concatenate([pattern.slot[chosen], pattern.cost_slot[of_cost]])
+    owner = np.concatenate([pattern.owner[chosen], np.full(of_cost.sum(), m)])
+    last = np.full(len(given), pattern.lines)
     unknowns = np.array(
         [
             np.concatenate([owner, given]),
@@ -90,25 +113,15 @@ def _terms(pattern: Pattern, values: Array, b: Array, cost: Array, is_lmi: bool)
             np.concatenate([pattern.column[slots], last]) + (m + 1),
         ]
     )
-    logs = np.log2(np.abs(np.concatenate([np.concatenate([values, cost])[upper], b[given]])))
+    logs = np.log2(np.abs(np.concatenate([values[chosen], cost[of_cost], b[given]])))
     is_objective = unknowns[1] == m + 1 + pattern.lines if is_lmi else unknowns[0] == m
     return _Terms(unknowns, logs, np.where(is_objective, _OBJECTIVE_WEIGHT, 1.0))
 
 
-def _looks_even(terms: _Terms, m: int, count: int) -> bool:
-    """One sweep of the fit: whether each line's entries are typical of their matrices."""
-    (owner, row, column), logs, weights = terms.unknowns, terms.logs, terms.weights == 1
-    means = np.bincount(owner, logs * weights, count) / np.bincount(owner, weights, count).clip(1)
-    excess = (logs - means[owner]) * weights
-    sums = np.bincount(row, excess, count) + np.bincount(column, excess, count)
-    counts = np.bincount(row, weights, count) + np.bincount(column, weights, count)
-    return bool((np.abs(sums) <= _EVEN_BITS * counts)[m + 1 : -1].all())
-
-
-def _robust_fit(terms: _Terms, count: int) -> Array:
+def _without_dust(terms: _Terms, fit: Array) -> Array:
     """Tiny entries pull a fit of logarithms as hard as large ones. So from there, each matrix
     and each line is brought to a mean square of one, to which tiny entries add nothing."""
-    fit, (owner, row, column) = _least_squares(terms, count), terms.unknowns
+    count, (owner, row, column) = len(fit), terms.unknowns
     lines, both = np.concatenate([row, column]), np.tile(terms.weights, 2)
     of_owner, of_line = np.bincount(owner, terms.weights, count), np.bincount(lines, both, count)
     for _ in range(_SWEEPS):
@@ -167,4 +180,10 @@ def _least_squares(terms: _Terms, count: int) -> Array:
         return lapack.dposv(pairs + pairs.T + np.diag(diagonal), target)[1]
     pairs = sp.csr_array((weights, (first, second)), shape=(count, count))
     normal = pairs + pairs.T + sp.diags_array(diagonal)
-    return cg(normal, target, rtol=1e-6, maxiter=200, M=sp.diags_array(1 / normal.diagonal()))[0]
+    return cg(
+        normal,
+        target,
+        rtol=_RESIDUAL,
+        maxiter=_MOST_ITERATIONS,
+        M=sp.diags_array(1 / normal.diagonal()),
+    )[0]

@@ -30,7 +30,8 @@ def may_find_anything(problem: Problem, is_lmi: bool) -> bool:
     starts = rows.indptr[:-1]
     if (starts == rows.indptr[1:]).any():
         return True
-    firsts = rows.indices[starts][np.sign(rows.data[starts]) * problem.b <= 0]
+    is_short = rows.indptr[1:] - starts <= len(diagonal)
+    firsts = rows.indices[starts][is_short & (np.sign(rows.data[starts]) * problem.b <= 0)]
     return bool((diagonal.take(np.searchsorted(diagonal, firsts), mode="clip") == firsts).any())
 
 

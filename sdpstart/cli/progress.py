@@ -7,9 +7,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from math import isfinite
 from time import monotonic
 
 from sdpstart.cli.output import printable
+from sdpstart.formats.convention import Convention
 from sdpstart.result import Step
 
 _DELAY, _INTERVAL = 1.0, 0.2  # seconds
@@ -27,6 +29,7 @@ class Progress:
 
     def __init__(self, label: str = "") -> None:
         self.is_shown = sys.stderr.isatty()
+        self.convention: Convention | None = None  # bounds are shown as the file sees them
         self.start(label)
         self._began, self._width = monotonic(), 0
         self._lock, self._done = threading.Lock(), threading.Event()
@@ -51,7 +54,11 @@ class Progress:
         return self.show if self.is_shown else None
 
     def show(self, step: Step) -> None:
-        self._detail = f": {step.phase}, step {step.iteration}, residual {step.residual:.1e}"
+        detail = f"residual {step.residual:.1e}"
+        if any(map(isfinite, step.bounds)):
+            low, high = self.convention.bounds(step.bounds) if self.convention else step.bounds
+            detail = f"bounds [{low:.7g}, {high:.7g}]"
+        self._detail = f": {step.phase}, step {step.iteration}, {detail}"
 
     @contextmanager
     def hidden(self) -> Iterator[None]:

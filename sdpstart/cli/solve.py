@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
-from dataclasses import replace
 from time import monotonic
+from typing import Any
 
 import sdpstart
 from sdpstart.cli import exits
 from sdpstart.cli.output import guard_outputs, load_and_warn, print_about, print_json
 from sdpstart.cli.progress import Progress, time_left
+from sdpstart.deferred import unread_fields
 from sdpstart.formats.convention import SDPA, Convention
 from sdpstart.formats.results import solve_record, write_results
 from sdpstart.solution import Solution
@@ -25,6 +26,7 @@ def run(arguments: Namespace) -> int:
     with Progress(os.path.basename(file)) as progress:
         with progress.hidden():
             problem, convention = load_and_warn(file)
+        progress.convention = convention
         limit = time_left(arguments.time_limit, began)
         solution = sdpstart.solve(problem, limit, callback=progress.callback)
     shown = as_the_file_sees_it(solution, convention)
@@ -41,12 +43,12 @@ def run(arguments: Namespace) -> int:
 
 
 def as_the_file_sees_it(solution: Solution, convention: Convention) -> Solution:
-    shown = replace(
-        solution,
-        objective=convention.value(solution.objective),
-        bounds=convention.bounds(solution.bounds),
-        notes=list(solution.notes),
-    )
+    changes: dict[str, Any] = {
+        "objective": convention.value(solution.objective),
+        "bounds": convention.bounds(solution.bounds),
+        "notes": list(solution.notes),
+    }
+    shown = Solution(**unread_fields(solution) | changes)
     if form := _EMPTY_FORM.get(solution.status):
         names = f" ({_SDPA_NAMES[form]})" * (convention == SDPA)
         shown.notes.append(f"The certificate proves that the {form} form{names} has no point.")

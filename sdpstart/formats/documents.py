@@ -76,8 +76,12 @@ class Document:
         stated = self.content.pop("checksum", None)
         self.is_intact = stated == _digest(self.content)
 
-    def array(self, stored: Any, shape: tuple[int, ...], name: str) -> Array:
+    def array(
+        self, stored: Any, shape: tuple[int, ...], name: str, may_be_complex: bool = False
+    ) -> Array:
         if isinstance(stored, dict) and stored.keys() == {"real", "imag"}:
+            if not may_be_complex:
+                raise FormatError(f"{name} is complex, but must be real")
             real, imag = (self._real_array(stored[part], shape, name) for part in ("real", "imag"))
             return real + 1j * imag
         return self._real_array(stored, shape, name)

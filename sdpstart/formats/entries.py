@@ -21,11 +21,16 @@ class BlockEntries(NamedTuple):
     value: Array
 
 
-def block_entries(cone: Cone, data: Sparse) -> BlockEntries:
+def blocks_at(cone: Cone, positions: Array) -> tuple[Array, Array]:
+    """The block of each position, and the position within it."""
     offsets = np.array(cone.offsets, np.int64)
     stored = np.argsort(offsets)
-    block = stored[np.searchsorted(offsets[stored], data.indices, "right") - 1]
-    row, local = entry_rows(data), data.indices - offsets[block]
+    block = stored[np.searchsorted(offsets[stored], positions, "right") - 1]
+    return block, positions - offsets[block]
+
+
+def block_entries(cone: Cone, data: Sparse) -> BlockEntries:
+    row, (block, local) = entry_rows(data), blocks_at(cone, data.indices)
     order = np.lexsort((local, block, row))
     order = order[data.data[order] != 0]
     return BlockEntries(row[order], block[order], local[order], data.data[order])

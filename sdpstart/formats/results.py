@@ -7,17 +7,21 @@ from dataclasses import asdict
 from typing import Any, TypeAlias
 
 from sdpstart.arrays import Array
+from sdpstart.compact import Compact, Point
+from sdpstart.deferred import Later
+from sdpstart.evidence.sums import Sums
 from sdpstart.formats.convention import Convention
 from sdpstart.formats.documents import Document, write_document
 from sdpstart.formats.entries import fingerprint
 from sdpstart.formats.files import FormatError, PathLike, as_path, naming
-from sdpstart.problem import Problem, slack_of
+from sdpstart.formats.points import stored_x, x_fields, x_record
+from sdpstart.problem import Problem
 from sdpstart.result import Certificate, Result, Status
 from sdpstart.solution import Solution
 
 Record: TypeAlias = dict[str, Any]
 
-_NAME, _VERSION = "sdpstart-result", 1
+_NAME, _VERSION = "sdpstart-result", 2
 _SOLVE_STATUSES = ("optimal", "infeasible", "unbounded", "inaccurate")
 
 
@@ -32,15 +36,14 @@ def check_record(file: str, result: Result) -> Record:
         "is_exact": result.is_exact,
         "margin": result.margin,
         "redundant": result.redundant,
-        "blocks": result.blocks if result.form == "equality" else None,
+        **(x_record(result) if result.form == "equality" else {"blocks": None}),
         "y": result.y if result.form == "lmi" else None,
         "certificate": _certificate_record(result.certificate),
     }
 
 
 def solve_record(file: str, solution: Solution, convention: Convention) -> Record:
-    y, blocks = solution.witnesses
-    return {
+    record = {
         "command": "solve",
         "file": file,
         "problem": fingerprint(solution.problem),
@@ -49,24 +52,35 @@ def solve_record(file: str, solution: Solution, convention: Convention) -> Recor
         "bounds": convention.bounds(solution.bounds),
         "convention": asdict(convention),
         "standard": {"objective": solution.objective, "bounds": solution.bounds},
-        "blocks": solution.blocks,
+        **x_record(solution),
         "y": solution.y,
-        "witnesses": {"y": y, "blocks": blocks},
         "certificate": _certificate_record(solution.certificate),
     }
+    if "compact" not in record:  # a compact X and its y are their own witnesses
+        record["witnesses"] = dict(zip(("y", "blocks"), solution.witnesses, strict=True))
+    return record
 
 
 def write_results(path: PathLike, records: list[Record]) -> None:
-    file = as_path(path)
+    """As version 1 where that can hold them, so that earlier releases can verify them."""
+    file, version = as_path(path), _VERSION if any(map(_is_compact, records)) else 1
     with naming(path):
-        write_document(file, _NAME, _VERSION, {"results": records})
+        write_document(file, _NAME, version, {"results": records})
+
+
+def _is_compact(part: Record | None) -> bool:
+    if part is None:
+        return False
+    return "compact" in part or any(
+        map(_is_compact, [part.get("certificate"), *part.get("chain", [])])
+    )
 
 
 def _certificate_record(certificate: Certificate | None) -> Record | None:
     if certificate is None:
         return None
-    chain = [{"y": link.y, "blocks": link.blocks} for link in certificate.chain]
-    return {"y": certificate.y, "blocks": certificate.blocks, "chain": chain}
+    chain = [{"y": link.y, **x_record(link)} for link in certificate.chain]
+    return {"y": certificate.y, **x_record(certificate), "chain": chain}
 
 
 class StoredResults:
@@ -84,13 +98,13 @@ class StoredResults:
 
     def restored(self, record: Record) -> Result | Solution:
         """Raises FormatError if the record is not well formed for this problem."""
-        blocks, y = self._point(record)
+        point, problem = self._point(record), self.problem
         certificate = self._certificate(record.get("certificate"))
         command, status, form = (record.get(key) for key in ("command", "status", "form"))
         if command == "check" and status in list(Status) and form in ("equality", "lmi"):
             if form == "lmi":
-                blocks = None if y is None else self.problem.cone.split(slack_of(self.problem, y))
-            return Result(Status(str(status)), form, self.problem, blocks, y, certificate)
+                point = {"y": point["y"], **x_fields(problem.cone, _slack(problem, point["y"]))}
+            return Result(Status(str(status)), form, problem, certificate=certificate, **point)
         if command != "solve" or status not in _SOLVE_STATUSES:
             raise FormatError("its command, status or form is not one that sdpstart writes")
 
@@ -104,29 +118,23 @@ class StoredResults:
         pairs = zip(printed, (claimed, low, high), strict=True)
         if any(a != b and (math.isfinite(a) or math.isfinite(b)) for a, b in pairs):
             raise FormatError("its objective or bounds are not this file's reading of 'standard'")
-        solution = Solution(record["status"], self.problem, objective, blocks, y, bounds)
-        witness_blocks, witness_y = self._point(_part(record, "witnesses"))
-        solution.certificate, solution.witnesses = certificate, (witness_y, witness_blocks)
+        solution = Solution(record["status"], problem, objective, bounds=bounds, **point)
+        solution.certificate = certificate
+        if solution.compact is None:
+            witnesses = self._point(_part(record, "witnesses"))
+            if "compact" in witnesses:
+                raise FormatError("a witness is compact, but X is not")
+            solution.witnesses = witnesses["y"], witnesses["blocks"]
+        else:
+            lower = solution.y if math.isfinite(bounds[0]) else None
+            solution.witnesses = Later(_with_blocks, lower, solution.compact)
         return solution
 
-    def _point(self, part: Record) -> tuple[list[Array] | None, Array | None]:
-        blocks, y, cone = part.get("blocks"), part.get("y"), self.problem.cone
-        if y is not None:
-            y = self._array(y, (self.problem.m,), "y", False)
-        if blocks is not None:
-            if not isinstance(blocks, list) or len(blocks) != len(cone.blocks):
-                raise FormatError(f"blocks must be a list of {len(cone.blocks)} arrays")
-            blocks = [
-                self._array(stored, (b.size,) * (1 + b.is_matrix), "a block", b.kind == "hermitian")
-                for stored, b in zip(blocks, cone.blocks, strict=True)
-            ]
-        return blocks, y
-
-    def _array(self, stored: Any, shape: tuple[int, ...], name: str, is_complex: bool) -> Array:
-        array = self.document.array(stored, shape, name)
-        if array.dtype.kind == "c" and not is_complex:
-            raise FormatError(f"{name} is complex, but must be real")
-        return array
+    def _point(self, part: Record) -> Record:
+        """The fields `y`, `blocks` and `compact`."""
+        cone, y = self.problem.cone, part.get("y")
+        y = None if y is None else self.document.array(y, (self.problem.m,), "y")
+        return {"y": y, **x_fields(cone, stored_x(self.document, cone, part))}
 
     def _certificate(self, part: Any) -> Certificate | None:
         if part is None:
@@ -134,9 +142,17 @@ class StoredResults:
         links = part.get("chain") if isinstance(part, dict) else None
         if not isinstance(links, list) or not all(isinstance(link, dict) for link in links):
             raise FormatError("the certificate must have y, blocks and a list named chain")
-        chain = tuple(Certificate(y, blocks) for blocks, y in map(self._point, links))
-        blocks, y = self._point(part)
-        return Certificate(y, blocks, chain)
+        chain = tuple(Certificate(**self._point(link)) for link in links)
+        return Certificate(chain=chain, **self._point(part))
+
+
+def _slack(problem: Problem, y: Array | None) -> Point | None:
+    sums = Sums(problem)
+    return None if y is None else sums.matrix(sums.slack(y).value)
+
+
+def _with_blocks(y: Array | None, x: Compact) -> tuple[Array | None, list[Array] | None]:
+    return y, x.blocks()
 
 
 def number(stored: Any, null: float = math.nan) -> float:

@@ -11,15 +11,18 @@ import numpy as np
 
 from sdpstart.arrays import Array, Sparse, norm, row_norms
 from sdpstart.assembly import point_vector, right_side
+from sdpstart.compact import Compact, least_eigenvalue
 from sdpstart.cones import Block
+from sdpstart.evidence.sums import Sums
 from sdpstart.exceptions import InputError
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import RULES, Question, Stack
 from sdpstart.presolve.face import Face
-from sdpstart.problem import Form, Problem, named_form, slack_of
+from sdpstart.presolve.stack import CUTTING_RULES
+from sdpstart.problem import Form, Problem, named_form
 from sdpstart.result import Result, Status, as_matrix
 from sdpstart.search.check import public_result
-from sdpstart.search.composition import composed_equality, composed_lmi
+from sdpstart.search.composition import composed_equality, composed_lmi, padded
 from sdpstart.search.strategy import Search
 from sdpstart.threads import blas_threads_for
 
@@ -32,8 +35,9 @@ class Reduction:
 
     It is None if the original is infeasible. Add `objective_offset` to its objective. In equality
     form block k of the original is V Xr V* (V xr for a vector) with V = `bases[k]`, and blocks
-    whose V has no columns are gone. In lmi form y = `offset` + `directions` @ yr. `result` is the
-    verdict on the original. A Reduction unpacks as `problem, lift`.
+    whose V has no columns are gone. In lmi form y = `offset` + `directions` @ yr; there
+    large sparse blocks come back in pieces, with extra variables at the end of yr where those
+    overlap. `result` is the verdict on the original. A Reduction unpacks as `problem, lift`.
     """
 
     result: Result
@@ -107,6 +111,9 @@ class Reduction:
             f"step{'s' * (self.steps != 1)}",
             f"Order {old.n} becomes {new.n}, and {old.m} {what} become {new.m}.",
         ]
+        if len(new.cone.blocks) > len(old.cone.blocks):
+            largest = max((block.size for block in new.cone.blocks if block.is_matrix), default=1)
+            lines.append(f"Sparse blocks were cut up: the largest matrix has order {largest}.")
         if self.status == Status.UNDECIDED or (self.status, self.steps) == ("boundary_feasible", 0):
             cause = self.result.reason or "no face could be found to full precision"
             done = "A smaller face may exist" if self.steps else "Only redundancy was removed"
@@ -133,7 +140,9 @@ def reduce_problem(
             path = Stack(question).after(RULES).steps
         reduction.steps = sum(step.depth for step in path if isinstance(step, Face))
         if question.is_lmi:
-            reduction.problem, reduction.offset, reduction.directions = composed_lmi(question, path)
+            reduced, reduction.offset, directions = composed_lmi(question, path)
+            reduction.problem = Stack(Question(reduced, "lmi")).after(CUTTING_RULES).inner.problem
+            reduction.directions = padded(directions, reduction.problem.m).tocsr()
             reduction.objective_offset = float(problem.b @ reduction.offset)
         else:
             reduction.problem, reduction.bases = composed_equality(question, path)
@@ -150,6 +159,8 @@ def _violation(problem: Problem, form: Form, point: Array) -> float:
     if form == "equality":
         lengths = np.maximum(row_norms(problem.rows), 1e-300)
         return norm((problem.rows @ point - problem.b) / lengths) / (norm(point) or 1.0)
-    slack = slack_of(problem, point)
-    outside = max(-problem.cone.margin(slack), norm(slack[: problem.cone.free]))
-    return outside / (norm(slack) + norm(problem.cost.data) or 1.0)
+    sums, cone = Sums(problem), problem.cone.dual
+    entries = sums.slack(point).value
+    least = least_eigenvalue(Compact(problem.cone, sums.pattern.support, entries), cone)
+    outside = max(-least, norm(entries[sums.pattern.support < cone.free]))
+    return outside / (norm(entries) + norm(problem.cost.data) or 1.0)

@@ -60,6 +60,10 @@ class Progress:
             detail = f"bounds [{low:.7g}, {high:.7g}]"
         self._detail = f": {step.phase}, step {step.iteration}, {detail}"
 
+    @property
+    def line(self) -> str:
+        return f"{self._label}{self._detail} ({monotonic() - self._began:.0f} s)"
+
     @contextmanager
     def hidden(self) -> Iterator[None]:
         with self._lock:
@@ -71,7 +75,7 @@ class Progress:
         while not self._done.wait(pause):
             with self._lock:
                 if not self._done.is_set():
-                    self._draw(f"{self._label}{self._detail} ({monotonic() - self._began:.0f} s)")
+                    self._draw(self.line)
             pause = _INTERVAL
 
     def _draw(self, line: str) -> None:

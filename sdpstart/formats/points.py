@@ -66,9 +66,7 @@ def _compact_record(x: Compact) -> dict[str, Any]:
         value = value * np.where(is_imaginary, 1j, 1)
     upper = (row <= column) & (value != 0)
     entries = {"block": block, "row": row, "column": column, "value": value}
-    factors = [
-        {"block": k, "rank": R.shape[1], "factor": R} for k, R in x.factors.items() if R.size
-    ]
+    factors = [{"block": k, "rank": R.shape[1], "factor": R} for k, R in x.factors.items()]
     listed = {key: each[upper] for key, each in entries.items()}
     return {"entries": int(upper.sum()), **listed, "factors": factors}
 

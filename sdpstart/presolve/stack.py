@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from sdpstart.arrays import Array
-from sdpstart.presolve import free_variables, redundancy, scaling, zero_lines
+from sdpstart.presolve import free_variables, redundancy, scaling, split_variables, zero_lines
 from sdpstart.presolve.cutting import chordal, splitting
 from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import Finding, Rule, Substitution
 from sdpstart.problem import Form
 
 # These only pass over the sparse data, so they cost next to nothing beside any solver.
-EXACT_RULES: tuple[Rule, ...] = (zero_lines.apply,)
+EXACT_RULES: tuple[Rule, ...] = (zero_lines.apply, split_variables.apply)
 SPARSE_RULES: tuple[Rule, ...] = (
     *EXACT_RULES,
     scaling.apply,

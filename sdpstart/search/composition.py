@@ -14,6 +14,7 @@ from sdpstart.presolve import Question, Stack, Substitution
 from sdpstart.presolve.cutting.cut import Cut
 from sdpstart.presolve.face import Face
 from sdpstart.presolve.free_variables import Elimination
+from sdpstart.presolve.kept_variables import Retention
 from sdpstart.presolve.redundancy import Redundancy
 from sdpstart.presolve.restriction import Piece, Restriction, column_maps, restricted
 from sdpstart.presolve.scaling import Scaling
@@ -37,9 +38,8 @@ def composed_lmi(question: Question, path: Sequence[Substitution]) -> tuple[Prob
             directions = padded(directions, step.child.problem.m)
         elif isinstance(step, Scaling):
             directions = sp.csc_array(directions @ sp.diags_array(step.units.constraints))
-    if not any(
-        isinstance(step, Face | Elimination | Cut) for step in path
-    ):  # keep the user's units
+    if not any(isinstance(step, Face | Elimination | Retention | Cut) for step in path):
+        # Only variables were dropped, so the user's units can stay.
         directions = sp.csc_array(directions != 0, dtype=float)
         inner = from_rows(given.cone, directions.T @ given.rows, given.b @ directions, given.cost)
     rows = sp.vstack([inner.rows, sp.csr_array((len(slopes), inner.cone.dim))])
@@ -83,7 +83,7 @@ def _restricted(question: Question, steps: list[Restriction]) -> tuple[Question,
     kinds = [block.kind for block in blocks]
     origins = [k for k, block in enumerate(blocks) if block.kind != "free"]
     for step in steps:
-        survivors = {origins[piece.parent]: piece for piece in step.pieces}
+        survivors = {origins[p.parent]: p for p in step.pieces if p.block.kind != "free"}
         for k in origins:
             piece = survivors.get(k)
             bases[k] = bases[k][:, :0] if piece is None else sp.csc_array(bases[k] @ piece.left)

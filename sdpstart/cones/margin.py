@@ -40,6 +40,8 @@ def reported_margin(cone: Cone, blocks: Sequence[Array | SparsePlus]) -> float:
         is_large = kind.is_matrix and kind.size > LARGE and isinstance(block, np.ndarray)
         if is_large and np.count_nonzero(block) < _SPARSE_SHARE * kind.size**2:
             block = SparsePlus(sp.csr_array(block), np.zeros((kind.size, 0)))
+        if isinstance(block, SparsePlus) and block.sparse.nnz >= _SPARSE_SHARE * kind.size**2:
+            block = block.dense()
         if isinstance(block, SparsePlus):
             least = min(least, _least(block))
         else:

@@ -42,9 +42,7 @@ def firmness(pattern: Pattern, values: Array) -> float:
     return least if least > _CLEAR else 0.0
 
 
-def low_rank_claims(
-    question: Question, monitor: Monitor, seconds: float = 0.0
-) -> Iterator[Finding]:
+def low_rank_claims(question: Question, monitor: Monitor, seconds: float) -> Iterator[Finding]:
     """Strict points of the equality form, for about so many estimated seconds."""
     products = seconds / product_seconds(question.problem)
     if not question.is_lmi and products >= _FEWEST_PRODUCTS:

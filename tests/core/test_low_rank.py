@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import sdpstart
+from sdpstart.evidence.dense_core import cholesky_ends
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Question
 from sdpstart.problem import slack_of
@@ -141,3 +142,11 @@ def test_other_cones_and_small_blocks_are_declined():
     small = sdpstart.Problem([np.eye(9)], [1.0], sum(cycle(9)))
     for problem in (with_soc, small):
         assert low_rank_seconds(Question.posed(problem, "equality")) == np.inf
+
+
+@pytest.mark.parametrize("margin", [1e-7, -1e-7, -1.0])
+def test_a_matrix_that_fills_in_is_judged_by_its_dense_core(margin):
+    """A graph's Laplacian has the least eigenvalue zero."""
+    edges = sp.random_array((2000, 2000), density=0.003, rng=0)
+    edges = edges + edges.T
+    assert cholesky_ends(sp.diags_array(edges.sum(axis=0) + margin) - edges) is (margin > 0)

@@ -21,7 +21,7 @@ _PRODUCTS = 600  # a typical count where every equation is a sphere
 _PRODUCTS_WITH_PENALTY = 1500
 _PATIENCE = 15  # rounds in which the estimated gap must halve
 _BETWEEN_PROOFS = 0.5  # seconds, at least, between proofs of bounds that have not yet met
-_RETRIES = (1.0, 1.5, 4.0)  # multiples of the anchor's weight, where Lanczos missed an eigenvalue
+_RETRIES = (1.0, 2.0)  # multiples of the anchor's weight, where Lanczos missed an eigenvalue
 
 
 def low_rank_seconds(question: Question) -> float:
@@ -73,7 +73,7 @@ class LowRank:
         while self._primal and not self.has_stalled and has_time():
             descent.minimise(allowed(lagrangian.at.objective), has_time)
             tolerance = 0.99 * allowed(lagrangian.at.objective)  # the bounds may be smaller
-            primal = self._primal.mixture(lagrangian, tolerance)
+            primal = self._primal.mixture(lagrangian, tolerance, descent.lanczos_steps)
             estimate = float(self._pattern.b @ lagrangian.y)
             violation = abs(primal.objective - estimate)
             gap = violation + descent.deficit
@@ -97,7 +97,7 @@ class LowRank:
         repair, began = DualRepair.find(self._lagrangian), monitor.seconds
         if repair is None or self._primal is None:
             return
-        dual = repair.mixture(self._lagrangian, tolerance)
+        dual = repair.mixture(self._lagrangian, tolerance, self._descent.lanczos_steps)
         gap = min(primal.objective, self.upper) - max(dual.objective, self.lower)
         if not (is_due or gap <= tolerance):
             return
@@ -121,4 +121,5 @@ class LowRank:
             point: Any = repair.point(self._lagrangian, multiple * mixture.weight)
             if self._question.in_form(form).judge.is_strict(point):
                 return point
+        self._descent.look_harder()
         return None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdpstart.arrays import Array
+from sdpstart.arrays import Array, Sparse
 from sdpstart.compact import Compact
 from sdpstart.monitor import Monitor
 from sdpstart.search.low_rank.interior import FIRM, Inside, firmness, inside_points
@@ -27,10 +27,9 @@ class Mixture(NamedTuple):
     objective: float
 
 
-def _weight(pattern: Pattern, values: Array, anchor: Array, firm: float, spare: float) -> float:
+def _weight(values: Sparse, anchor: Sparse, firm: float, spare: float, steps: int) -> float:
     """How much of the anchor makes the values definite, with some to spare."""
-    diagonal = pattern.matrix(anchor).diagonal()
-    least = lowest(pattern.matrix(values), diagonal, spare).values[0] if values.any() else 0.0
+    least = lowest(values, anchor.diagonal(), spare, steps).values[0] if values.data.any() else 0.0
     return _SAFETY * max(-least, 0.0) / firm + spare
 
 
@@ -53,12 +52,13 @@ class PrimalRepair:
         inside = next(inside_points(pattern, monitor, most_products), None)
         return None if inside is None else cls(pattern, inside)
 
-    def mixture(self, lagrangian: Lagrangian, allowed: float) -> Mixture:
+    def mixture(self, lagrangian: Lagrangian, allowed: float, steps: int) -> Mixture:
         pattern, inside = self.pattern, self.inside
         correction = pattern.shortest(lagrangian.shortfall)
         own = lagrangian.at.objective + float(pattern.cost @ correction)
         spare = _SPARE * allowed / max(self._objective - own, allowed)
-        weight = _weight(pattern, correction, inside.values, inside.firmness, spare)
+        values, anchor = pattern.matrix(correction), pattern.matrix(inside.values)
+        weight = _weight(values, anchor, inside.firmness, spare, steps)
         return Mixture(weight, (own + weight * self._objective) / (1 + weight))
 
     def point(self, lagrangian: Lagrangian, weight: float) -> Compact:
@@ -86,12 +86,12 @@ class DualRepair(NamedTuple):
                 break
         return best
 
-    def mixture(self, lagrangian: Lagrangian, allowed: float) -> Mixture:
+    def mixture(self, lagrangian: Lagrangian, allowed: float, steps: int) -> Mixture:
         pattern, y = self.pattern, lagrangian.y
         own, anchors = float(pattern.b @ y), float(pattern.b @ self.y)
         spare = _SPARE * allowed / max(self.share * own - anchors, allowed)
-        anchor = self.share * pattern.cost - pattern.rows.T @ self.y
-        weight = _weight(pattern, pattern.cost - pattern.rows.T @ y, anchor, self.firmness, spare)
+        anchor = pattern.matrix(self.share * pattern.cost - pattern.rows.T @ self.y)
+        weight = _weight(lagrangian.slack, anchor, self.firmness, spare, steps)
         return Mixture(weight, (own + weight * anchors) / (1 + weight * self.share))
 
     def point(self, lagrangian: Lagrangian, weight: float) -> Array:

@@ -11,6 +11,7 @@ from sdpstart.search.low_rank.lagrangian import Lagrangian
 from sdpstart.search.low_rank.lanczos import lowest
 
 _STEPS_PER_ROUND = 10
+_THOROUGH = 400  # Lanczos steps, which resolve about 1e-5 of the spectrum's width
 _PROGRESS = 0.1  # a round shrinks the gradient by this factor, unless the deficit needs less
 _SHARE_OF_PULL = 0.3  # and to this share of what the next multipliers will add to it
 _SLOW = 0.4  # a residual that keeps this share of its length asks for a larger penalty
@@ -25,6 +26,11 @@ class Descent:
         self.lagrangian, self.deficit = lagrangian, np.inf
         self._negative = np.zeros((lagrangian.pattern.order, 0))
         self._residual = np.inf
+        # The larger the problem, the dearer a proof that fails on an eigenvalue that was missed.
+        self.lanczos_steps = min(lagrangian.pattern.order // 20, _THOROUGH)
+
+    def look_harder(self) -> None:
+        self.lanczos_steps = max(2 * self.lanczos_steps, _THOROUGH)
 
     def minimise(self, allowed: float, may_go_on: Callable[[], bool]) -> None:
         """A deficit far below `allowed` is not worth measuring well."""
@@ -39,7 +45,9 @@ class Descent:
             if left < goal and not (is_penalised and left > _SHARE_OF_PULL * lagrangian.pull):
                 break
         weight, rank = lagrangian.length**2 or 1.0, lagrangian.at.factor.shape[1]
-        values, vectors = lowest(lagrangian.slack, lagrangian.stiffness, allowed / weight, rank)
+        values, vectors = lowest(
+            lagrangian.slack, lagrangian.stiffness, allowed / weight, self.lanczos_steps, rank
+        )
         self.deficit = max(-values[0] * weight, 0.0)
         is_wanted = -values * weight > max(
             lagrangian.stationarity, _MINOR * max(allowed, self.deficit)

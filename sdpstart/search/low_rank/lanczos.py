@@ -12,6 +12,7 @@ from sdpstart.arrays import EPS, Array, Matrix, Sparse, entry_rows, norm, with_v
 
 _MOST_STEPS = 1500
 _FIRST_LOOK = 20
+_LOOKS = 1.5  # the ratio of the steps at one look and the next
 _SETTLED = 0.05  # the least value may still move by this share of itself
 _DENSE_SHARE = 0.2  # above this share of entries, BLAS multiplies faster than a sparse product
 
@@ -30,17 +31,20 @@ def fastest(matrix: Sparse) -> Matrix:
     return matrix.toarray() if matrix.nnz > _DENSE_SHARE * matrix.shape[0] ** 2 else matrix
 
 
-def lowest(matrix: Sparse, diagonal: Array, negligible: float = 0.0, count: int = 1) -> Lowest:
+def lowest(
+    matrix: Sparse, diagonal: Array, negligible: float, least_steps: int = 0, count: int = 1
+) -> Lowest:
     """The least eigenvalues relative to a positive diagonal, from above.
 
     ARPACK restarts and reorthogonalises, which on the cluster at an optimum's zero eigenvalue
     takes many times longer than the plain recurrence does to find where the spectrum ends.
+    It may rest on the cluster before it sees an eigenvalue just below, hence `least_steps`.
     """
     factors = diagonal**-0.5
     scaled, order = fastest(congruent(matrix, factors)), len(diagonal)
     vector = np.random.default_rng(0).standard_normal(order)
     basis, middle, beside = [vector / norm(vector)], [], [0.0]
-    look, earlier = _FIRST_LOOK, np.inf
+    look, earlier = max(_FIRST_LOOK, int(least_steps / _LOOKS)), np.inf
     while True:
         vector = daxpy(basis[max(len(basis) - 2, 0)], scaled @ basis[-1], a=-beside[-1])
         middle.append(ddot(vector, basis[-1]))
@@ -54,6 +58,6 @@ def lowest(matrix: Sparse, diagonal: Array, negligible: float = 0.0, count: int 
             values, mixes = eigh_tridiagonal(middle, beside[1:], select="i", select_range=wanted)
             if is_last or earlier - values[0] <= _SETTLED * max(abs(values[0]), negligible):
                 return Lowest(values, (mixes.T @ np.array(basis)).T * factors[:, None])
-            look, earlier = int(1.5 * look), values[0]
+            look, earlier = int(_LOOKS * look), values[0]
         beside.append(length)
         basis.append(vector / length)

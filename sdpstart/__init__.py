@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sdpstart.api import check, reduce, solve
+from sdpstart.api import check, reduce, relax, solve, threshold
 from sdpstart.exceptions import InputError
 from sdpstart.formats import read, write
 from sdpstart.problem import Problem
@@ -33,7 +33,9 @@ __all__ = [
     "check_many",
     "read",
     "reduce",
+    "relax",
     "solve",
+    "threshold",
     "warm_start",
     "write",
 ]

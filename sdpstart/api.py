@@ -5,13 +5,18 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sdpstart.exceptions import InputError
 from sdpstart.problem import MODEL_READERS, Problem
-from sdpstart.result import Result, Step
+from sdpstart.result import CONFLICT_FINDERS, Result, Step
 from sdpstart.search import Reduction, check_problem, reduce_problem
+from sdpstart.search.conflict import find_conflict
 from sdpstart.solution import Solution
+
+if TYPE_CHECKING:
+    from sdpstart.modeling.threshold import Threshold
+    from sdpstart.solving.relaxation import Relaxation
 
 
 def check(
@@ -72,6 +77,54 @@ def reduce(problem: Any, form: str | None = None, time_limit: float | None = Non
     return reduce_problem(data, form, time_limit)
 
 
+def relax(
+    problem: Any,
+    form: str | None = None,
+    weights: Any = None,
+    time_limit: float | None = None,
+    *,
+    constraints: Any = None,
+) -> Relaxation:
+    """Find the least change to b, or in lmi form to C, that admits a point.
+
+    weights: the length of `weights * change` is minimised, and an infinite weight fixes its
+        constraint. Give one per constraint; in lmi form, a number or an array per block; for a
+        cvxpy model, a dict from constraint to a number or an array.
+    constraints: those of a cvxpy model that may move; by default, all.
+    """
+    if not _is_model(problem):
+        if constraints is not None:
+            raise InputError("constraints= is for cvxpy models; an infinite weight fixes a row")
+        from sdpstart.solving.relax import relax_problem
+
+        return relax_problem(problem, form, weights, time_limit)
+    if form is not None:
+        raise InputError("a cvxpy model has its own form; name what may move with constraints=")
+    from sdpstart.modeling.relax import relax_model
+
+    return relax_model(problem, constraints, weights, time_limit)
+
+
+def threshold(
+    model: Any,
+    parameter: Any,
+    low: float,
+    high: float,
+    tol: float = 1e-4,
+    time_limit: float | None = None,
+) -> Threshold:
+    """Bracket, to a width of `tol`, the value of a scalar Parameter where strict feasibility ends.
+
+    The cvxpy model must be strictly feasible at just one of `low` and `high`, and is assumed to
+    cross over once in between. Its variables get the point at the feasible end of the bracket.
+    """
+    if not _is_model(model):
+        raise InputError("threshold needs a cvxpy model with a Parameter, not an sdpstart.Problem")
+    from sdpstart.modeling.threshold import model_threshold
+
+    return model_threshold(model, parameter, low, high, tol, time_limit)
+
+
 def _read_cvxpy(model: Any) -> Problem:
     from sdpstart.modeling import extract_problem
 
@@ -79,6 +132,7 @@ def _read_cvxpy(model: Any) -> Problem:
 
 
 MODEL_READERS["cvxpy"] = _read_cvxpy
+CONFLICT_FINDERS["problem"] = find_conflict
 
 
 def _is_model(problem: Any) -> bool:

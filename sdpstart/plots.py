@@ -177,11 +177,12 @@ def _spectrum(result: Result) -> tuple[Array, str]:
     cone, certificate = result.problem.cone, result.certificate
     if result.blocks is not None:
         name = " of X" if result.form == "equality" else " of the slack"
-        return cone.eigenvalues(cone.join(result.blocks)), name
+        own = cone if result.form == "equality" else cone.dual
+        return own.eigenvalues(cone.join(result.blocks)), name
     if certificate is not None and certificate.blocks is not None:
         return cone.eigenvalues(cone.join(certificate.blocks)), " of the certificate"
     if certificate is not None and certificate.y is not None:
-        return cone.eigenvalues(result.problem.rows.T @ certificate.y), " of the certificate"
+        return cone.dual.eigenvalues(result.problem.rows.T @ certificate.y), " of the certificate"
     return np.zeros(0), ""
 
 

@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from enum import StrEnum
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from sdpstart.arrays import Array
-from sdpstart.compact import Compact
+from sdpstart.arrays import Array, norm, row_norms
+from sdpstart.compact import Compact, least_eigenvalue
 from sdpstart.cones.margin import reported_margin
+from sdpstart.conflict import Conflict
 from sdpstart.deferred import Deferred
 from sdpstart.flats.gap import gap_vector
+from sdpstart.notebook import table
 from sdpstart.problem import Form, Problem
+
+_MOST_LISTED = 12
+_VANISHING_GAP = 1e-4  # of the data: a weak infeasibility has no gap, but its estimate only creeps
+
+# Pruning a conflict needs the search, which lies above this layer, so `sdpstart.api` supplies it.
+CONFLICT_FINDERS: dict[str, Callable[[Result, float | None], Conflict]] = {}
 
 
 class Status(StrEnum):
@@ -53,22 +63,7 @@ class Step:
     seconds: float
     # The iterate on the flat, where the phase has one in the problem's own coordinates.
     blocks: list[Array] | None = field(default=None, repr=False)
-    bounds: tuple[float, float] = (-np.inf, np.inf)  # on the optimum, during a solve
-
-
-# For each status: what is said of exact evidence, and of evidence that holds within tolerance.
-_WORDING = {
-    Status.STRICTLY_FEASIBLE: (
-        "An interior point exists.",
-        "Within tolerance, a point is interior.",
-    ),
-    Status.BOUNDARY_FEASIBLE: (
-        "Feasible, but only on the boundary of the cone: strict inequalities cannot be met.",
-        "Within tolerance, a point lies on the boundary of the cone and none is interior.",
-    ),
-    Status.INFEASIBLE: ("No point exists: {reason}.", "Within tolerance, {reason}."),
-    Status.UNDECIDED: ("No verdict: {reason}.",) * 2,
-}
+    bounds: tuple[float, float] = (-np.inf, np.inf)  # on the optimum, in `solve`
 
 
 def as_matrix(blocks: list[Array]) -> Array:
@@ -112,7 +107,10 @@ class Result:
     @cached_property
     def margin(self) -> float:
         """The smallest eigenvalue of the point; NaN where there is no point."""
-        return np.nan if self.blocks is None else reported_margin(self.problem.cone, self.blocks)
+        cone = self.problem.cone.dual if self.form == "lmi" else self.problem.cone
+        if self.compact is not None:
+            return least_eigenvalue(self.compact, cone)
+        return np.nan if self.blocks is None else reported_margin(cone, self.blocks)
 
     @cached_property
     def gap(self) -> Array | None:
@@ -123,46 +121,126 @@ class Result:
         if self.status != Status.INFEASIBLE or self.certificate is None:
             return None
         p = self.problem
-        if self.certificate.chain:
-            return as_matrix(p.cone.split(np.zeros(p.cone.dim)))
         vector = gap_vector(p.cone, p.rows, p.b, p.cost if self.form == "lmi" else None)
-        return None if vector is None else as_matrix(p.cone.split(vector))
+        if vector is None:
+            return None
+        sides = p.cost.data if self.form == "lmi" else p.b / np.maximum(row_norms(p.rows), 1e-300)
+        if len(self.certificate.chain) > 1 and norm(vector) < _VANISHING_GAP * norm(sides):
+            vector[:] = 0
+        return as_matrix(p.cone.split(vector))
+
+    @cached_property
+    def conflict(self) -> Conflict:
+        """`find_conflict` with its default time limit."""
+        return self.find_conflict()
+
+    def find_conflict(self, time_limit: float | None = None) -> Conflict:
+        """The constraints, or in lmi form the blocks, that are to blame; kept as `conflict`.
+
+        If infeasible, they are dropped while the rest stays infeasible, by default for at most 5 s
+        or ten times as long as the check took. On the boundary they are those in the certificate.
+        """
+        self.conflict = CONFLICT_FINDERS["problem"](self, time_limit)
+        return self.conflict
+
+    @property
+    def verdict(self) -> str:
+        """The status in words that say how sure it is."""
+        return str(self.status) + ", within tolerance" * self._is_hedged
 
     def __repr__(self) -> str:
-        return f"<Result: {self.status} in {self.form} form>"
+        return (
+            f"<Result: {self.status} in {self.form} form{', within tolerance' * self._is_hedged}>"
+        )
 
     def __str__(self) -> str:
-        steps = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
-        head = f"{self.status} ({self.form} form, {steps}, {self.seconds:.3g} s)"
-        return "\n  ".join([head, *self._explanation()])
+        head = f"{self.status} ({self._effort})" + ", within tolerance" * self._is_hedged
+        return "\n  ".join([head, *self._meaning(), *self._details()])
 
-    def _explanation(self) -> list[str]:
-        point = "X" if self.form == "equality" else "the slack C - sum y_i A_i"
-        exact, within_tolerance = _WORDING[self.status]
-        lines = [(exact if self.is_exact else within_tolerance).format(reason=self.reason)]
-        if not self.is_exact and self.caveat:
-            lines.append(self.caveat)
-        if self.status == Status.BOUNDARY_FEASIBLE:
-            lines.append(
+    def _repr_html_(self) -> str:
+        blame = "No room in" if self.status == Status.BOUNDARY_FEASIBLE else "Conflict"
+        return table(
+            [
+                ("Verdict", [f"{self.verdict} ({self._effort})"]),
+                ("Meaning", self._meaning()),
+                ("Margins", self._margin_lines()),
+                (blame, self._conflict_lines() + self._unfinished()),
+                ("Notes", self._notes()),
+            ]
+        )
+
+    @property
+    def _is_hedged(self) -> bool:
+        return self.status != Status.UNDECIDED and not self.is_exact
+
+    @property
+    def _effort(self) -> str:
+        steps = f"{self.iterations} iteration{'s' * (self.iterations != 1)}"
+        return f"{self.form} form, {steps}, {self.seconds:.3g} s"
+
+    def _meaning(self) -> list[str]:
+        if self.status == Status.UNDECIDED:
+            return [f"No verdict: {self.reason}."]
+        fact, likelihood, advice = self._wording()
+        if self.is_exact:
+            return [f"{fact}.", *advice]
+        return [f"{likelihood}.", *filter(None, [self.caveat]), *advice]
+
+    def _wording(self) -> tuple[str, str, list[str]]:
+        """What the status means if it is exact, what it means if not, and what to do."""
+        if self.status == Status.STRICTLY_FEASIBLE:
+            return "An interior point exists", "Within tolerance, a point is interior", []
+        if self.status == Status.INFEASIBLE:
+            return f"No point exists: {self.reason}", f"Within tolerance, {self.reason}", []
+        return (
+            "Feasible, but only on the boundary of the cone: strict inequalities cannot be met",
+            "Within tolerance, a point lies on the boundary of the cone and none is interior",
+            [
                 "Solvers may stall or report a wrong optimum; `reduce` gives a smaller problem "
                 "with an interior."
-            )
-        if self.compact is not None or self.blocks is not None:
-            lines.append(
-                f"The smallest eigenvalue of {point} is {self.margin:.3g}; "
-                f"its distance to the flat is {self.residual:.1e}."
-            )
-        if self.certificate is not None and self.certificate.y is not None:
+            ],
+        )
+
+    def _details(self) -> list[str]:
+        """Printing does not start the search for a conflict, but shows one that is known."""
+        lines = self._margin_lines()
+        if self.status == Status.INFEASIBLE and "conflict" in vars(self):
+            lines += [f"In conflict: {line}" for line in self._conflict_lines()]
+            lines += self._unfinished()
+        elif self.certificate is not None and self.certificate.y is not None:
             rows = self.problem.rows
             weight = np.abs(self.certificate.y) * (abs(rows).sum(axis=1) + np.abs(self.problem.b))
             involved = np.flatnonzero(weight > 1e-9 * weight.max(initial=0))
-            lines.append(f"Constraints in the certificate (from 0): {_listed(involved.tolist())}.")
-        if self.redundant:
-            what = "constraints" if self.form == "equality" else "variables y_i"
-            lines.append(f"Redundant {what} (from 0): {_listed(self.redundant)}.")
-        return lines
+            lines.append(f"Constraints in the certificate (from 0): {listed(involved.tolist())}.")
+        return lines + self._notes()
+
+    def _margin_lines(self) -> list[str]:
+        if self.compact is None and self.blocks is None:
+            return []
+        point = "X" if self.form == "equality" else "the slack C - sum y_i A_i"
+        return [
+            f"The smallest eigenvalue of {point} is {self.margin:.3g}; "
+            f"its distance to the flat is {self.residual:.1e}."
+        ]
+
+    def _conflict_lines(self) -> list[str]:
+        if not (conflict := self.conflict):
+            return []
+        what = "constraint" if self.form == "equality" else "block"
+        lines = [f"{what}{'s' * (len(conflict) > 1)} {listed(conflict)} (from 0)."]
+        vectors = list(conflict.entries.items())[:_MOST_LISTED]
+        return lines + [f"of block {k}, entries {listed(entries)}." for k, entries in vectors]
+
+    def _unfinished(self) -> list[str]:
+        if self.status != Status.INFEASIBLE or self.conflict.is_irreducible:
+            return []
+        return ["Fewer may conflict too: time ran out, or a check of a subset was undecided."]
+
+    def _notes(self) -> list[str]:
+        what = "constraints" if self.form == "equality" else "variables y_i"
+        return [f"Redundant {what} (from 0): {listed(self.redundant)}."] * bool(self.redundant)
 
 
-def _listed(indices: list[int], most: int = 12) -> str:
-    shown = ", ".join(map(str, indices[:most]))
-    return shown if len(indices) <= most else f"{shown} and {len(indices) - most} more"
+def listed(items: list[Any]) -> str:
+    shown = ", ".join(map(str, items[:_MOST_LISTED]))
+    return shown if len(items) <= _MOST_LISTED else f"{shown} and {len(items) - _MOST_LISTED} more"

@@ -92,6 +92,21 @@ def semidefinite_uses(correlation, completions, factor, lmi, A, C, **_):
     assert np.linalg.eigvalsh(slack.toarray())[0] > 0.1 - 1e-7
 
 
+def mending_correlations(result, pairs, found, stated, mended, **_):
+    blamed = {pair for pair, part in pairs.items() if any(part is c for c in result.conflict)}
+    assert blamed == {(0, 1), (0, 2), (1, 2)}
+    assert np.linalg.eigvalsh(stated)[0] < 0 < np.linalg.eigvalsh(mended)[0] < 1e-4
+    assert mended[0, 1] == pytest.approx(stated[0, 1])
+    assert_allclose(found.bounds, np.linalg.norm(mended - stated) / 2**0.5, rtol=1e-4)
+
+
+def decay_rate(found, dampings, fixed, switched, **_):
+    assert found.bounds[0] <= 0.5 <= found.bounds[1] <= found.bounds[0] + 1e-4
+    rates = (dampings - np.sqrt(dampings**2 - 8 + 0j).real) / 2
+    assert_allclose(fixed, np.column_stack([rates, rates]), atol=1e-4)
+    assert switched[0][1] < 0 < switched[-1][0] <= rates[-1]
+
+
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
 def test_example(script, tmp_path):
     matplotlib.use("Agg")

@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from sdpstart import __version__
-from sdpstart.cli import check, reduce, solve, verify
+from sdpstart.cli import check, reduce, relax, solve, verify
 
 _FILE = "an SDPA (.dat-s, .dat), SeDuMi (.mat), CBF or .npz file, gzipped or not"
 _FORMS = """\
@@ -77,6 +77,16 @@ def build_parser() -> argparse.ArgumentParser:
     add("--form", choices=["equality", "lmi"], help="default: equality; for CBF, the file's own")
     reduced = "the reduced problem (.dat-s or .mat); the map goes to REDUCED.map.json"
     add("--out", required=True, metavar="REDUCED", help=reduced)
+
+    add = command(
+        relax,
+        "relax",
+        "find the least change to b, or in lmi form to C, that admits a point",
+        "0 the least change was found, 2 bad input, 4 it may be shorter, or none was found",
+    )
+    infeasible = "default: the form that is infeasible, the file's own first"
+    add("--form", choices=["equality", "lmi"], help=infeasible)
+    add("--out", metavar="CHANGED", help="write the changed problem")
 
     add = command(
         verify,

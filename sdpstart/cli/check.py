@@ -22,6 +22,7 @@ from sdpstart.formats import write_csdp_start
 from sdpstart.formats.results import Record, check_record, write_results
 from sdpstart.formats.sdpa_writing import cone_fault
 from sdpstart.result import Result, Status, Step
+from sdpstart.search.conflict import pruning_seconds
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,8 @@ def _check_file(
         share = time_left(request.time_limit, began, len(request.forms) - done)
         callback = partial(_keep, steps, show) if request.wants_plot else show
         result = sdpstart.check(problem, form, request.method, share, callback=callback)
+        if result.status == Status.INFEASIBLE:
+            _find_conflict(result, time_left(request.time_limit, began, len(request.forms) - done))
         report.code = max(report.code, exits.BY_STATUS[result.status])
         report.texts.append(str(result))
         report.summaries.append(_summary(file, result))
@@ -140,6 +143,11 @@ def _check_file(
     return report
 
 
+def _find_conflict(result: Result, seconds_left: float | None) -> None:
+    seconds = pruning_seconds(result)
+    result.find_conflict(seconds if seconds_left is None else min(seconds, seconds_left))
+
+
 def _keep(steps: list[Step], show: Callable[[Step], None] | None, step: Step) -> None:
     steps.append(replace(step, blocks=None))
     if show:
@@ -148,7 +156,12 @@ def _keep(steps: list[Step], show: Callable[[Step], None] | None, step: Step) ->
 
 def _summary(file: str, result: Result) -> dict[str, Any]:
     keys = "form", "status", "margin", "residual", "redundant", "iterations", "seconds", "reason"
-    return {"file": file} | {key: getattr(result, key) for key in keys}
+    summary = {"file": file} | {key: getattr(result, key) for key in (*keys, "is_exact", "caveat")}
+    conflict = result.conflict if result.status == Status.INFEASIBLE else None
+    summary["conflict"] = None if conflict is None else list(conflict)
+    summary["conflict_entries"] = None if conflict is None else conflict.entries
+    summary["conflict_is_irreducible"] = None if conflict is None else conflict.is_irreducible
+    return summary
 
 
 def _write_outputs(arguments: Namespace, reports: list[_Report]) -> None:

@@ -8,6 +8,8 @@ BROKEN_PIPE = 141
 BY_STATUS = {
     "strictly_feasible": SUCCESS,
     "optimal": SUCCESS,
+    "feasible": SUCCESS,
+    "weakly_infeasible": SUCCESS,  # of `relax`, which has mended it
     "infeasible": REFUTED,
     "unbounded": REFUTED,
     "boundary_feasible": BOUNDARY,

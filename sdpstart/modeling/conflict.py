@@ -2,63 +2,97 @@
 
 from __future__ import annotations
 
-import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.constraints import SOC
 
-from sdpstart.arrays import Array, row_norms
+from sdpstart.arrays import Array, Sparse, row_norms
+from sdpstart.conflict import Conflict
 from sdpstart.modeling.compiled import Compiled
 from sdpstart.modeling.translation import Translation, translate
 from sdpstart.result import Certificate, Result, Status
 from sdpstart.search import check_problem
-
-_NEGLIGIBLE_WEIGHT = 1e-7
-_LEAST_PRUNING_SECONDS = 2.0
+from sdpstart.search.conflict import Pruning, is_involved, members_of, pruning_clock, shares_in
 
 
-def find_conflict(compiled: Compiled, result: Result) -> list[Any]:
+def model_conflict(compiled: Compiled, result: Result, time_limit: float | None) -> Conflict:
+    """Prune the rows of the SCS data: by the user's constraints first, and then by entries."""
+    clock, origins = pruning_clock(result, time_limit), compiled.origins
     if result.certificate is None or result.status == Status.UNDECIDED:
-        return []
-    weights = _weights(compiled, compiled.translation, result.certificate)
-    if result.status == Status.INFEASIBLE:
-        weights = _pruned(compiled, weights, max(_LEAST_PRUNING_SECONDS, 2 * result.seconds))
-    return compiled.origins.responsible(weights > 0)
+        return Conflict()
+    shares = _shares(compiled, compiled.translation, result.certificate)
+    groups, entry = members_of(origins.group_of_row), _Entries(compiled)
+    if result.status != Status.INFEASIBLE:
+        parts = origins.responsible(is_involved(groups @ shares))
+        return Conflict(parts, False, entry.named(is_involved(shares)))
+
+    pruning, parts = Pruning(shares, partial(_trial, compiled), clock), _parts(compiled) @ groups
+    kept = pruning.needed(parts) @ parts > 0
+    pruning.needed(members_of(np.where(kept, entry.number, -1)), kept & (entry.number < 0))
+    involved = pruning.shares > 0
+    blamed = origins.responsible(groups @ involved > 0)
+    return Conflict(blamed, pruning.is_irreducible, entry.named(involved))
 
 
-def _weights(compiled: Compiled, translation: Translation, certificate: Certificate) -> Array:
-    """The share of each group of rows in the certificate, whatever the scale of the rows."""
-    b, origins = compiled.data["b"], compiled.origins
+def _trial(compiled: Compiled, kept: Array, seconds: float) -> tuple[Status, Array]:
+    rest = translate(compiled.data, compiled.cone, compiled.ignored | ~kept)
+    found = check_problem(rest.problem, time_limit=seconds)
+    if found.status != Status.INFEASIBLE or found.certificate is None:
+        return found.status, np.zeros(len(kept))
+    return found.status, _shares(compiled, rest, found.certificate) * kept
+
+
+def _shares(compiled: Compiled, translation: Translation, certificate: Certificate) -> Array:
+    """The share of each row in the certificate, whatever the scale of the rows."""
+    b = compiled.data["b"]
     sizes = row_norms(sp.csr_array(compiled.data["A"])) + np.where(np.isinf(b), 0, np.abs(b))
     sizes[sizes == 0] = sizes.max(initial=0) or 1.0
-    shares = np.zeros(len(origins.groups))
-    for link in certificate.chain or (certificate,):
-        rows = np.abs(translation.dual_ray(link)) * sizes
-        weights = np.bincount(origins.group_of_row, rows, len(shares))
-        shares = np.maximum(shares, weights / weights.max())
-    return np.where(shares > _NEGLIGIBLE_WEIGHT, shares, 0)
+    return shares_in(certificate, lambda link: np.abs(translation.dual_ray(link)) * sizes)
 
 
-def _pruned(compiled: Compiled, weights: Array, seconds: float) -> Array:
-    """Drop groups for as long as the rest is proven infeasible.
+def _parts(compiled: Compiled) -> Sparse:
+    """The groups of rows of each constraint, with those that define its atoms; then the others."""
+    owner = compiled.origins.owner
+    own, linked = members_of(owner), members_of(compiled.origins.linked_groups())
+    definitions = (own @ linked.T @ linked).multiply(owner < 0)
+    others = (owner < 0) & (np.ones(own.shape[0]) @ definitions == 0)
+    alone = members_of(np.where(others, np.cumsum(others) - 1, -1))
+    return sp.csr_array(sp.vstack([own + definitions, alone]).astype(bool), dtype=float)
 
-    A search ends inside the cone of certificates, where bystanders have weight too.
-    """
-    deadline = time.perf_counter() + seconds
-    pending = np.array_split(np.argsort(-weights)[: np.count_nonzero(weights)], 2)
-    while pending and (left := deadline - time.perf_counter()) > 0:
-        trial = pending.pop()
-        trial = trial[weights[trial] > 0]
-        dropped = weights == 0
-        dropped[trial] = True
-        if not len(trial):
-            continue
-        ignored = compiled.ignored | dropped[compiled.origins.group_of_row]
-        rest = translate(compiled.data, compiled.cone, ignored)
-        found = check_problem(rest.problem, time_limit=min(left, seconds / 2))
-        if found.status == Status.INFEASIBLE and found.certificate is not None:
-            weights = _weights(compiled, rest, found.certificate)
-        elif len(trial) > 1:
-            pending += np.array_split(trial, 2)
-    return weights
+
+class _Entries:
+    """`number` counts the entries of all vector constraints through; it is -1 on other rows."""
+
+    def __init__(self, compiled: Compiled) -> None:
+        origins, dims = compiled.origins, compiled.data["dims"]
+        self._constraints = compiled.model.constraints
+        self._shapes = [
+            c.args[0].shape if isinstance(c, SOC) else c.shape for c in self._constraints
+        ]
+        counts = np.array([*(np.prod(shape) for shape in self._shapes), 1], dtype=int)
+        self._firsts = np.cumsum(counts) - counts
+
+        group = origins.group_of_row
+        heights = np.bincount(group, minlength=len(origins.groups))
+        place = np.arange(len(group)) - (np.cumsum(heights) - heights)[group]
+        owner, height = origins.owner[group], heights[group]
+        count = counts[owner]
+        is_linear = (np.arange(len(group)) < dims.zero + dims.nonneg) & (height == count)
+        is_cone = np.array([*(isinstance(c, SOC) for c in self._constraints), False])[owner]
+        number = self._firsts[owner] + place * count // height
+        self.number = np.where((count > 1) & (is_linear | is_cone), number, -1)
+
+    def named(self, rows: Array) -> dict[Any, list[Any]]:
+        """By constraint, the indices behind a mask of rows."""
+        numbers = np.unique(self.number[rows & (self.number >= 0)])
+        owners = np.searchsorted(self._firsts, numbers, side="right") - 1
+        entries = {}
+        for k in np.unique(owners):
+            flat = numbers[owners == k] - self._firsts[k]
+            axes = [axis.tolist() for axis in np.unravel_index(flat, self._shapes[k], order="F")]
+            indices = axes[0] if len(axes) == 1 else sorted(zip(*axes, strict=True))
+            entries[self._constraints[k]] = indices
+        return entries

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from cvxpy.expressions.variable import Variable
 
+from sdpstart.arrays import Array
+from sdpstart.conflict import Conflict
 from sdpstart.modeling.compiled import Compiled
-from sdpstart.modeling.conflict import find_conflict
+from sdpstart.modeling.conflict import model_conflict
 from sdpstart.modeling.margins import is_equation
 from sdpstart.modeling.names import constraint_name, domain_name
-from sdpstart.result import Result, Status
+from sdpstart.result import Result, Status, listed
 
 _MOST_LISTED = 10
 
@@ -31,43 +33,74 @@ class ModelResult(Result):
     notes: list[str] = field(default_factory=list)
     _compiled: Compiled = field(kw_only=True)
 
-    @cached_property
-    def conflict(self) -> list[Any]:
+    def find_conflict(self, time_limit: float | None = None) -> Conflict:
         """The constraints and variables that are to blame for infeasibility or lack of room."""
-        return find_conflict(self._compiled, self)
+        self.conflict = model_conflict(self._compiled, self, time_limit)
+        return self.conflict
 
-    def _explanation(self) -> list[str]:
-        these = "these together" if len(self.conflict) > 1 else "this"
-        lines = {
-            Status.STRICTLY_FEASIBLE: ["Every inequality can be met strictly."],
-            Status.BOUNDARY_FEASIBLE: [
-                "Feasible within tolerance, but strict inequalities cannot be met.",
-                'A solver may still say "optimal", at a point with a zero slack or eigenvalue.',
-                f"There is no room in {these}:",
-            ],
-            Status.INFEASIBLE: [f"No values of the variables satisfy {these}:"],
-            Status.UNDECIDED: [f"No verdict: {self.reason}."],
-        }[self.status]
-        lines += self._listed(self.conflict, with_margins=False)
+    def fill_variables(self, point: Array | None = None) -> None:
+        """Put this result's point, or another of its `problem`, back into the variables."""
+        blocks, y = self.blocks, self.y
+        if point is not None and self.form == "lmi":
+            y = point
+        elif point is not None:
+            blocks = self.problem.cone.split(point)
+        self._compiled.fill(self._compiled.translation.primal(blocks, y))
+
+    def _wording(self) -> tuple[str, str, list[str]]:
+        if self.status == Status.STRICTLY_FEASIBLE:
+            fact = "Every inequality can be met strictly"
+            return fact, "Within tolerance, every inequality can be met strictly", []
+        if self.status == Status.INFEASIBLE:
+            return (
+                "No values of the variables satisfy this model",
+                "Within tolerance, no values of the variables satisfy this model",
+                [],
+            )
+        return (
+            "Feasible, but strict inequalities cannot be met",
+            "Within tolerance, the model is feasible but strict inequalities cannot be met",
+            ['A solver may still say "optimal", at a point with a zero slack or eigenvalue.'],
+        )
+
+    def _details(self) -> list[str]:
+        lines = []
+        if self.conflict:
+            these = "these together" if len(self.conflict) > 1 else "this"
+            blame = "The conflict lies" if self.status == Status.INFEASIBLE else "Room is lacking"
+            lines += [f"{blame} in {these}:", *(f"  {line}" for line in self._conflict_lines())]
+            lines += self._unfinished()
         if self.margins:
             best = "best point so far" if self.status == Status.UNDECIDED else "point"
             lines.append(f"The variables hold the {best}. Margins, tightest first:")
-            lines += self._listed(sorted(self.margins, key=self._room), with_margins=True)
+            lines += [f"  {line}" for line in self._margin_lines()]
         return lines + self.notes
+
+    def _notes(self) -> list[str]:
+        return self.notes
+
+    def _conflict_lines(self) -> list[str]:
+        def entries(part: Any) -> str:
+            found = self.conflict.entries.get(part)
+            return f": {'entries' if len(found) > 1 else 'entry'} {listed(found)}" if found else ""
+
+        return self._lines(self.conflict, entries)
+
+    def _margin_lines(self) -> list[str]:
+        def margin(part: Any) -> str:
+            room = self.margins[part]
+            return f": residual {abs(room):.1e}" if is_equation(part) else f": {room:.3g}"
+
+        return self._lines(sorted(self.margins, key=self._room), margin)
 
     def _room(self, part: Any) -> float:
         return np.inf if is_equation(part) or np.isnan(self.margins[part]) else self.margins[part]
 
-    def _listed(self, parts: list[Any], with_margins: bool) -> list[str]:
+    def _lines(self, parts: list[Any], remark: Callable[[Any], str]) -> list[str]:
         lines, constraints = [], self._compiled.model.constraints
         for part in parts[:_MOST_LISTED]:
             if isinstance(part, Variable):
-                line = domain_name(part)
+                lines.append(domain_name(part) + remark(part))
             else:
-                line = constraint_name(constraints.index(part), part)
-            if with_margins and is_equation(part):
-                line += f": residual {abs(self.margins[part]):.1e}"
-            elif with_margins:
-                line += f": {self.margins[part]:.3g}"
-            lines.append(f"  {line}")
-        return lines + [f"  and {len(parts) - _MOST_LISTED} more"] * (len(parts) > _MOST_LISTED)
+                lines.append(constraint_name(constraints.index(part), part) + remark(part))
+        return lines + [f"and {len(parts) - _MOST_LISTED} more"] * (len(parts) > _MOST_LISTED)

@@ -1,0 +1,149 @@
+"""Estimate where the interior vanishes, on the way from one problem to another.
+
+Take a point in the middle of the interior, and project it, in its own metric, onto the flat of a
+problem further on. The share of its room that this uses up says how far the interior reaches. Go
+most of that way, return to the middle, and repeat. Nothing is judged here: the estimate only
+tells a caller where to check.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from sdpstart.arrays import Array, Sparse, norm, with_values
+from sdpstart.compact import expanded
+from sdpstart.monitor import Monitor
+from sdpstart.presolve import FACTORING_RULES, Question, Stack
+from sdpstart.problem import Problem, from_rows
+from sdpstart.search.rescaling import Rescaling
+
+# A projection's fall, the share of the room that it uses, is about the share of the way it goes.
+_STRIDE = 0.55  # of the way that seems to be left, which is overestimated after a small fall
+_MOST_FALL = 0.98  # a point that keeps less of its room takes too long to centre
+_LEAST_FALL = 1e-3  # limits how fast the steps grow
+_LEAST_RATIO = 0.15  # limits how fast they shrink
+_AIMED_FALL, _RETREAT = 0.9, 5  # the fall levels off above one, so a small excess means a far miss
+_FINISH = 0.2  # of the width: once a step is this short, what is left is well within the width
+_MOST_PROBES, _MOST_CENTRINGS = 40, 8
+_CENTRED = 1.0  # a Newton step this short stays inside, and leaves the point near the middle
+_PROJECTION_TOL = 1e-9
+
+
+class Crossing(NamedTuple):
+    """The share of the way that was gone, and a point that seems interior there."""
+
+    reached: float
+    point: Array
+
+
+def estimated_crossing(
+    strict: Problem, point: Array, other: Problem, width: float, clock: Monitor
+) -> Crossing | None:
+    """Follow the interior `point` of one problem until the end is about `width` away."""
+    is_alike = (strict.cone, strict.m, strict.form) == (other.cone, other.m, other.form)
+    if not (is_alike and strict.cone.is_symmetric):
+        return None
+    line, found = _Line(strict, other), None
+    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+        here = _Subspace(strict)
+        z = here.homogeneous(point)
+        level, reached, step = here.cone.apply(np.reciprocal, z), 0.0, 0.5
+        for _ in range(_MOST_PROBES):
+            if (
+                not clock.allows()
+                or (there := _Subspace(line.at(reached + step))).cone != here.cone
+            ):
+                break
+            view = _View(there, z)
+            fall = max(1 - here.cone.margin(view.projected(view.identity)), _LEAST_FALL)
+            if fall < _MOST_FALL:
+                z, reached = view.centred(level), reached + step
+                found = there, z, reached
+                step = min(step * max(_STRIDE * (1 / fall - 1), _LEAST_RATIO), (1 - reached) / 2)
+            else:
+                step *= max((_AIMED_FALL / fall) ** _RETREAT, _LEAST_RATIO)
+            if not step > width * _FINISH:
+                break
+    return found and Crossing(found[2], found[0].point(found[1]))
+
+
+class _Subspace:
+    """The points of a problem, each with tau appended, and their multiples."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.form = problem.form
+        self._stack = Stack(Question(problem, problem.form)).after(FACTORING_RULES)
+        self._inner = self._stack.inner
+        if not self._inner.cone.dim or any(self._stack.refutations(self.form)):
+            raise np.linalg.LinAlgError("the equations alone decide this problem")
+        rescaling = Rescaling(self._inner)
+        if rescaling.is_cramped:
+            raise np.linalg.LinAlgError("the problem is too large to project exactly")
+        self.cone, self.rows = rescaling.cone, rescaling.rows
+
+    def homogeneous(self, point: Array) -> Array:
+        if (lowered := self._stack.lowered(self.form, point)) is None:
+            raise np.linalg.LinAlgError("the point cannot be carried over")
+        return np.append(self._inner.point_matrix(lowered), self._inner.unit)
+
+    def point(self, z: Array) -> Array:
+        near = self._inner.point_near(z[:-1] * (self._inner.unit / z[-1]))
+        return expanded(self._stack.lift_point(self.form, near))
+
+
+class _View:
+    """A subspace in the coordinates where the interior point z is the identity."""
+
+    def __init__(self, subspace: _Subspace, z: Array) -> None:
+        self._subspace, self._z, self._is_lmi = subspace, z, subspace.form == "lmi"
+        self._cone = cone = subspace.cone
+        inverse, self.identity = cone.apply(np.reciprocal, z), cone.identity()
+        self._metric = cone.metric(inverse, z) if self._is_lmi else cone.metric(z, inverse)
+        self._split = subspace.rows.factor(self._metric, _PROJECTION_TOL, lambda: np.inf)
+
+    def projected(self, scaled: Array) -> Array:
+        image = self._split(scaled, 0.0)[1]
+        return image if self._is_lmi else scaled - image
+
+    def centred(self, level: Array) -> Array:
+        """A point near the analytic centre of a slice on which <level, z> is constant."""
+        view = self
+        for _ in range(_MOST_CENTRINGS):
+            z, length = view._newton_step(level)
+            if length < _CENTRED:
+                break
+            view = _View(self._subspace, z)
+        return z
+
+    def _newton_step(self, level: Array) -> tuple[Array, float]:
+        cone, metric, z = self._cone, self._metric, self._z
+        inside = self.projected(self.identity)
+        normal = self.projected(
+            metric.scaled_dual(cone.sandwich(z, level) if self._is_lmi else level)
+        )
+        step = inside - normal * (normal @ inside / (normal @ normal))
+        fall = -cone.lowest_ratio(step, inside)
+        moved = metric.primal(inside + step / max(1, 2 * fall))
+        return cone.symmetrised(cone.sandwich(z, moved) if self._is_lmi else moved), norm(step)
+
+
+class _Line:
+    def __init__(self, first: Problem, second: Problem) -> None:
+        self._first, self._b = first, first.b + 1j * second.b
+        # As real and imaginary parts, two matrices share one pattern.
+        self._rows = sp.csr_array(first.rows + 1j * second.rows)
+        self._cost = sp.csr_array(first.cost + 1j * second.cost)
+
+    def at(self, share: float) -> Problem:
+        def between(pair: Array) -> Array:
+            return pair.real + share * (pair.imag - pair.real)
+
+        def matrix(pair: Sparse) -> Sparse:
+            return with_values(pair, between(pair.data)).copy()
+
+        rows, cost = matrix(self._rows), matrix(self._cost)
+        return from_rows(self._first.cone, rows, between(self._b), cost, self._first.form)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array
+from sdpstart.arrays import EPS, Array, norm
 from sdpstart.evidence.optimum import DEFAULT_EPS
 from sdpstart.modeling.answer import Answer
 from sdpstart.modeling.nearby import FeasibleSet, WolfeDual
@@ -69,7 +69,7 @@ class Bracket:
         curvature, finite = P @ x, np.isfinite(b)
         dual = -x @ curvature / 2 - b[finite] @ y[finite]
         estimate = abs(self.high - dual) + np.abs(x) @ np.abs(curvature + left_product(y, A) + c)
-        allowed = self._allowed(abs(x @ curvature) + np.abs(c) @ np.abs(x))
+        allowed = self._allowed(x, abs(x @ curvature) + np.abs(c) @ np.abs(x))
         self.error = estimate / allowed
         if self.request.wants_bounds or self.error > 1:
             with self.phase("lower bound"):
@@ -105,11 +105,20 @@ class Bracket:
         seconds += monitor.seconds - began
         self.log[name] = Phase(name, seconds, iterations + monitor.iterations - before)
 
-    def _allowed(self, term_sizes: float) -> float:
+    def _allowed(self, x: Array, term_sizes: float) -> float:
+        """As in `solve`, the absolute part shrinks with data whose objectives are all tiny."""
         absolute, relative = (
             self.request.options.get(name, DEFAULT_EPS) for name in ("eps_abs", "eps_rel")
         )
+        P, A, b, c = (self._data[key] for key in "PAbc")
+        reach = _largest(b[np.isfinite(b)]) / (_largest(A.data) or 1.0) or 1.0
+        length = max(norm(x), reach)
+        absolute *= min(_largest(P.data) * length**2 + norm(c) * length, 1.0) or 1.0
         return max(absolute, relative * abs(self.high), 16 * EPS * term_sizes, np.finfo(float).tiny)
 
     def _clock(self) -> Monitor:
         return Monitor(self.request.time_left + _OVERRUN * self.request.monitor.time_limit)
+
+
+def _largest(values: Array) -> float:
+    return float(np.abs(values).max(initial=0))

@@ -70,3 +70,9 @@ def test_infeasible_constraints_are_proven_so():
     solution = solve_model(cp.Problem(cp.Minimize(cp.sum_squares(x)), [x >= 1, cp.sum(x) <= 1]))
     assert (solution.status, solution.objective) == ("infeasible", np.inf)
     assert solution.certificate is not None
+
+
+def test_a_tiny_objective_is_not_lost_in_the_absolute_tolerance():
+    variances, w = 1e-7 * np.geomspace(1, 100, 10), cp.Variable(10, nonneg=True)
+    model = cp.Problem(cp.Minimize(cp.quad_form(w, np.diag(variances))), [cp.sum(w) == 1])
+    assert model.solve(solver=WarmSCS()) == pytest.approx(1 / np.sum(1 / variances), rel=0.03)

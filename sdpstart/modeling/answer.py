@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ import scs
 from sdpstart.arrays import Array
 from sdpstart.cones import Cone
 from sdpstart.deferred import unread_fields
+from sdpstart.evidence import Judge
+from sdpstart.modeling.last_digits import holds_to_last_digits
 from sdpstart.modeling.padding import drop_idle_rows
 from sdpstart.modeling.program import left_product
 from sdpstart.modeling.request import Request
@@ -57,12 +59,25 @@ class Answer:
         """As cvxpy names it."""
         solution = self.solution
         if solution.status in _OTHER_FORM:
-            return solution.status + "_inaccurate" * (not solution.is_exact)
+            return solution.status + "_inaccurate" * (not self._is_certain)
         if solution.status == "optimal":
             return "optimal"
         if self.is_stopped or (solution.out_of_time and not self.is_feasible):
             return "user_limit"
         return "solver_error" if self.x is None else "optimal_inaccurate"
+
+    @cached_property
+    def _is_certain(self) -> bool:
+        solution, problem = self.solution, self.solution.problem
+        if solution.is_exact:
+            return True
+        if not holds_to_last_digits(problem, solution.certificate):
+            return False
+        if solution.status == "infeasible":
+            return True
+        blocks, judge = solution.blocks, Judge(problem, problem.form)
+        point = solution.y if blocks is None else problem.cone.join(blocks)
+        return judge.is_strict(point) or judge.is_exactly_feasible(point)
 
     def warn(self, text: str) -> None:
         self.solution.notes.append(text)

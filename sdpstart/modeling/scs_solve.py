@@ -62,7 +62,7 @@ def _scs_alone(request: Request, solution: Solution) -> Answer:
     if claim is None or np.isfinite(bound) or solution.out_of_time:
         return Answer(solution)
     solution.status, solution.objective = claim, np.inf if claim == "infeasible" else -np.inf
-    solution.is_exact = False
+    solution.is_exact, solution.certificate = False, None
     return Answer(solution, y=found["y"] if claim == "infeasible" else None)
 
 

@@ -53,13 +53,16 @@ def solve_model(model: Any, time_limit: float | None = None, **options: Any) -> 
     result, answer = solver.answered(
         data, warm_start, verbose, options, model._solver_cache, sources, wants_bounds=True
     )
-    ends = sign * (np.array(answer.solution.bounds) + inverse[-1]["offset"])
-    low, high = sorted((np.exp(ends) if is_geometric else ends).tolist())
+    solution = answer.solution
+    values = sign * (np.array([solution.objective, *solution.bounds]) + inverse[-1]["offset"])
+    value, *ends = (np.exp(values) if is_geometric else values).tolist()
     if answer.status == "solver_error":  # cvxpy would raise; the Solution says what is known
         clear(model, answer.status)
     else:
         model.unpack_results(result, chain, inverse)
     if answer.x is None and answer.status == "user_limit":
         clear(model, answer.status)
-    value = np.nan if model.value is None else float(model.value)
-    return changed(answer.solution, objective=value, bounds=(low, high))
+    # At the edge of an atom's domain, rounding can make cvxpy's own evaluation infinite.
+    if model.value is not None and np.isfinite(model.value):
+        value = float(model.value)
+    return changed(solution, objective=value, bounds=(min(ends), max(ends)))

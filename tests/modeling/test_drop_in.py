@@ -178,3 +178,22 @@ def test_the_word_of_scs_alone_is_no_fact_and_yields_to_a_proven_point(monkeypat
     give_up((0, np.inf))
     with pytest.raises(cp.SolverError):
         model.solve(solver=WarmSCS())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_partly_unstable_system_is_plainly_infeasible(seed):
+    V, P = np.random.default_rng(seed).standard_normal((4, 4)), cp.Variable((4, 4), symmetric=True)
+    A = V @ np.diag([1, -1, -2, -3]) @ np.linalg.inv(V)
+    model = cp.Problem(cp.Minimize(cp.trace(P)), [P >> np.eye(4), A.T @ P + P @ A << 0])
+    model.solve(solver=WarmSCS())
+    assert model.status == "infeasible"
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("n", [7, 9])
+def test_a_model_with_only_huge_points_is_not_plainly_infeasible(n):
+    x = cp.Variable(n)
+    squares = [cp.bmat([[x[k + 1], x[k]], [x[k], 1]]) >> 0 for k in range(n - 1)]
+    model = cp.Problem(cp.Minimize(x[-1]), [x[0] >= 2, *squares])
+    sdpstart.solve(model)
+    assert model.status != "infeasible"

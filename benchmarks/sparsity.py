@@ -17,9 +17,8 @@ import sdpstart
 from sdpstart.problem import FORMS, Form
 
 PLANTED = {
-    "ring": lambda m: small_cones(m),
+    "ring": small_cones,
     "ring with free variables": lambda m: small_cones(m, free=m // 3),
-    "scattered": lambda m: small_cones(m, reach=m, thinnest=0.1),
 }
 
 

@@ -9,7 +9,7 @@ from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sdpstart.arrays import Array, Matrix, Sparse, norm
-from sdpstart.costs import CALL, FLOP, TOUCH, cholesky_seconds
+from sdpstart.costs import CALL, FLOP, MAX_GRAM_ORDER, MAX_SPARSE_SECONDS, TOUCH, cholesky_seconds
 from sdpstart.flats.bordered import BorderedGram
 from sdpstart.flats.ldl import Solve
 
@@ -17,7 +17,7 @@ from sdpstart.flats.ldl import Solve
 MAX_INVERSE_NORM = 1e9
 _SPARSE_PAIR = 5 * TOUCH  # one term of a sparse product
 _FILLED = 0.05  # a column with this share of entries is multiplied faster by BLAS
-_SOLVES = 100  # a search solves about so many times with one factorisation
+_SOLVES = 25  # a search that ends early solves about so many times
 _ITERATED_RESIDUAL = 1e-13  # about what a factorisation leaves
 _MOST_ITERATIONS = 2000
 
@@ -28,7 +28,10 @@ def orthonormal(rhs: Array) -> Array:
 
 
 def factor_gram(rows: Matrix, max_inverse_norm: float = MAX_INVERSE_NORM) -> Solve | None:
-    """A solver for `rows @ rows.T`, or None if the rows are close to dependent."""
+    """A solver for `rows @ rows.T`, or None if the rows are close to dependent.
+
+    Raises LinAlgError if they fill more than the memory allows, and iteration fails too.
+    """
     m, width = rows.shape
     if m == 0:
         return orthonormal
@@ -43,6 +46,10 @@ def factor_gram(rows: Matrix, max_inverse_norm: float = MAX_INVERSE_NORM) -> Sol
     bordered, seconds = cheapest_factors(rows)
     if solve := _iterating(rows, probe, seconds):
         return solve
+    if seconds > MAX_SPARSE_SECONDS and m > MAX_GRAM_ORDER:
+        raise np.linalg.LinAlgError(
+            f"the {m} constraints are too scattered to factor, and too nearly dependent to iterate"
+        )
     try:
         solve = _cholesky(dense_gram(rows)) if bordered is None else bordered.factor()
     except np.linalg.LinAlgError:

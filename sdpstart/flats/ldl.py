@@ -124,8 +124,10 @@ def _extrapolated(graph: Sparse, order: Array, full: int) -> float:
         earlier, seconds = seconds, counts_seconds(Ldl(laplacian).column_counts() + full + 1)
         growth = max(seconds / earlier, 2) if earlier else 8.0
         doublings -= 1
-    # A dense matrix's cost grows eightfold; only the onset of fill is steeper.
-    return seconds * growth * min(growth, 8) ** doublings
+    for _ in range(doublings + 1):
+        # The onset of fill is steep, and settles to the eightfold growth of a dense matrix.
+        seconds, growth = seconds * growth, min(growth, (8 * growth) ** 0.5)
+    return seconds
 
 
 def refined(

@@ -23,6 +23,8 @@ from sdpstart.newton.sparse import SparseSystem
 
 _SMALL_SECONDS = 100 * CALL  # any other system needs about as many calls
 _SPARSE_SECONDS = 400 * CALL  # a cheaper Cholesky factorisation is not worth a sparse layout
+_TIED_SOLVES = 2.5  # with free variables, refinement repeats the work of a solve so many times
+_ITERATED_SECONDS = 0.5  # below this a sparse factorisation beats a few solves with its like
 _FULL_SHARE = 0.4  # a large block that this share of the constraints touch makes the matrix dense
 
 
@@ -61,8 +63,11 @@ class RescaledRows:
     @property
     def step_seconds(self) -> float:
         """A whole Newton step: the factorisation and the work in the cone."""
-        in_cone = 2.5 * eigen_seconds(self.cone) + 14 * product_seconds(self.cone)
-        return self.factor_seconds + in_cone + 6 * TOUCH * self.rows.size + 40 * CALL
+        cone = self.cone
+        in_cone = 2.5 * eigen_seconds(cone) + 14 * product_seconds(cone)
+        in_cone += 30 * CALL * len(cone.batches) + 100 * TOUCH * (self.m + 3 * cone.degree)
+        solves = _TIED_SOLVES if cone.free else 1
+        return self.factor_seconds + solves * (in_cone + 6 * TOUCH * self.rows.size)
 
     @property
     def spare_reflections(self) -> int:
@@ -109,8 +114,8 @@ class RescaledRows:
     @cached_property
     def _iteration(self) -> ConjugateGradients:
         iteration = ConjugateGradients(self._rows, self._precondition)
-        # The preconditioner is then as dear as the system itself.
-        iteration.has_failed = isinstance(self.system, SparseSystem) and self.factor_seconds < 0.5
+        if isinstance(self.system, SparseSystem):
+            iteration.has_failed = self.factor_seconds < _ITERATED_SECONDS
         return iteration
 
     def _has_a_full_block(self) -> bool:

@@ -6,18 +6,22 @@ proof that a point is exactly feasible also proves a certificate exact.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import Array
-from sdpstart.compact import Compact
+from sdpstart.compact import Compact, entries_at
 from sdpstart.cones import Cone
 from sdpstart.evidence.feasibility import proof
 from sdpstart.evidence.measures import Measures
-from sdpstart.evidence.sums import Sums
+from sdpstart.evidence.sums import Sums, length
+from sdpstart.evidence.units import congruent
 from sdpstart.problem import OTHER, Form, from_rows
+
+_NEGLIGIBLE = 1e-9  # an iteration that tends to a face leaves about this much on the other rows
 
 
 class Alternative:
@@ -35,13 +39,28 @@ class Alternative:
     def is_exact(self, certificate: Any, refutes: bool) -> bool:
         """Whether an exact certificate lies next to this one: with a negative value if it
         `refutes`, and otherwise with value zero and a matrix that is not zero."""
-        point = self._with_value(certificate, refutes) if self.is_lmi else certificate
-        for face in faces_of(self.measures.diagonal(point)[:-1]):
-            if refutes or face.any():
-                found = proof(self.measures, point, np.append(face, refutes))
-                if found is not None and found.is_exact():
+        given = self._with_value(certificate, refutes) if self.is_lmi else certificate
+        for point in self._readings(given):
+            for face in faces_of(self.measures.diagonal(point)[:-1]):
+                found = (refutes or face.any()) and proof(
+                    self.measures, point, np.append(face, refutes)
+                )
+                if found and found.is_exact():
                     return True
         return False
+
+    def _readings(self, point: Any) -> Iterator[Any]:
+        """The certificate as it is, and without the multipliers that are meant to be zero."""
+        yield point
+        if self.is_lmi:
+            free = np.abs(entries_at(point, np.arange(self.cone.free)))
+            is_dust = (free > 0) & (free < _NEGLIGIBLE * length(point))
+            if is_dust.any():
+                yield congruent(self.cone, np.r_[np.ones(self.cone.degree), ~is_dust], point)
+        else:
+            sizes = np.abs(point) / self.measures.y_units
+            if (is_dust := (sizes > 0) & (sizes < _NEGLIGIBLE * sizes.max(initial=0))).any():
+                yield point * ~is_dust
 
     def _with_value(self, x: Any, refutes: bool) -> Any:
         last = -float(self.given.cost_of(x).value) if refutes else 0.0
@@ -49,9 +68,6 @@ class Alternative:
             return np.append(x, last)
         index = np.append(x.index, self.cone.dim - 1)
         return Compact(self.cone, index, np.append(x.values, last), x.factors)
-
-
-_NEGLIGIBLE = 1e-9  # an iteration that tends to a face leaves about this much on the other rows
 
 
 def faces_of(diagonal: Array) -> list[Array]:

@@ -115,7 +115,9 @@ class _OfX(Proof):
 
     def __init__(self, measures: Measures, x: Point, face: Array | None) -> None:
         super().__init__(measures, x, face)
-        self.lines = np.append(self.rows, np.ones(self.cone.free))
+        # On a face, a free variable that is exactly zero stays so.
+        is_free = (entries_at(x, np.arange(self.cone.free)) != 0) | (face is None)
+        self.lines = np.append(self.rows, is_free)
         self.matrix = x if face is None else congruent(self.cone, self.lines, x)
 
     def equations(self) -> tuple[Equations, Sum, Array]:

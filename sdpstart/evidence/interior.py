@@ -17,6 +17,7 @@ from sdpstart.compact import Compact, Point, entries_at
 from sdpstart.cones import Cone, Nonsymmetric
 from sdpstart.cones.base import Batch
 from sdpstart.cones.semidefinite import Semidefinite, adjoint
+from sdpstart.evidence.dense_core import cholesky_ends
 from sdpstart.evidence.sums import UNDERFLOW
 
 _SPARE_ROUNDINGS = 24  # for the shift, the symmetrising, and a user's check by eigenvalues
@@ -63,6 +64,9 @@ def is_definite(matrix: Matrix, floor: Array | float) -> bool:
         np.fill_diagonal(shifted, diagonal - _allowance(diagonal, floor, n, n))
         factor, failed = lapack.dpotrf(shifted.T, overwrite_a=True, clean=False)
         return not failed and bool(np.isfinite(factor.diagonal()).all())
+    ends = cholesky_ends(matrix - sp.diags_array(_allowance(diagonal, floor, n, n)))
+    if ends is not None:
+        return ends
     fill = min(n, _USUAL_FILL)
     while True:
         shift = sp.diags_array(_allowance(diagonal, floor, fill, fill))

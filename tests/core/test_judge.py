@@ -137,11 +137,14 @@ def test_redundancy_is_exact_only_if_it_holds_in_integers():
 
 
 def test_the_bound_on_the_margin_holds():
-    A, b = planted.thin(np.random.default_rng(0), 5, 4, 1e-12)
-    result = sdpstart.check(Problem(A, b), tol=1e-8)
-    assert (result.status, result.is_exact) == ("boundary_feasible", False)
-    assert 1e-12 <= float(re.search(r"has a margin above (\S+)\.", str(result))[1]) <= 1e-5
-    assert "cannot be met" not in str(result)
+    """The best margin is 1e-9; evidence within tolerance must not deny that."""
+    Q = planted.rotation(np.random.default_rng(0), 3)
+    problem = Problem([np.outer(Q[:, 0], Q[:, 0]), np.eye(3)], [1e-9, 2])
+    evidence = [(Q * [0, 1, 1]) @ Q.T], None, Certificate(y=np.array([1.0, 0]))
+    claim = sdpstart.Result(Status.BOUNDARY_FEASIBLE, "equality", problem, *evidence)
+    assert result_fault(claim, {}) is None
+    assert result_fault(claim, {"is_exact": True})
+    assert 1e-9 <= float(re.search(r"has a margin above (\S+)\.", caveat(claim))[1]) <= 1e-7
 
 
 def test_the_bound_on_the_length_holds():

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from sdpstart.arrays import Array
 from sdpstart.cones.memory import memory_fault
 from sdpstart.costs import CALL, eigen_seconds
@@ -27,6 +29,7 @@ from sdpstart.search.structure import structured_claims
 
 _BOTH_WAYS = "within tolerance, there is evidence both for a point and against one"
 _UNPROVEN = "the search points to infeasibility, but no certificate passed the check"
+_LEAST_GAP = 1e-8  # relative; polishing can turn the tilt of a face into a smaller one
 _FIRST_REFLECTIONS = 2  # these settle most problems that reflections settle at all
 _REFLECTIONS_FROM_A_GUESS = 10  # a guess is often that close to the interior
 _MOST_EARLY_REFLECTIONS = 200
@@ -102,8 +105,13 @@ class Attempt:
         return self._endgame.iterate()
 
     def accept_a_clear_separation(self) -> Iterator[Finding]:
+        """A narrow gap asks for more digits than the iteration gives, and polishing adds them."""
         if self._endgame.tau_is_gone and self._endgame.farkas:
             yield self._endgame.farkas
+        elif self._endgame.tau_is_gone:
+            for each in sharpened(self.question, self._endgame.exposing, self.monitor, True):
+                if self.question.judge.farkas_error(each.certificate, _LEAST_GAP) < np.inf:
+                    yield Finding(Status.INFEASIBLE, certificate=each.certificate)
 
     def accept_a_complementary_pair(self) -> Iterator[Finding]:
         """If the ranks of point and certificate add up, no search of the face can find more."""
@@ -114,7 +122,7 @@ class Attempt:
     def search_the_exposed_face(self) -> Iterator[Finding]:
         if self.refutation or self.has_doubts:  # a face that was read off has been searched
             return
-        if exposure := sharpened(self.question, self._endgame.exposing, self.monitor):
+        if exposure := next(sharpened(self.question, self._endgame.exposing, self.monitor), None):
             yield from self._on_face(exposure)
 
     def weigh_what_holds_within_tolerance(self) -> Iterator[Finding]:
@@ -131,7 +139,10 @@ class Attempt:
             yield from filter(None, (chain, single))
         if single or tau_is_gone or self.has_doubts:
             point = boundary.point if boundary else None
-            yield Finding(Status.UNDECIDED, point, reason=_BOTH_WAYS if boundary else _UNPROVEN)
+            hint = endgame.exposing if tau_is_gone else None
+            yield Finding(
+                Status.UNDECIDED, point, hint, reason=_BOTH_WAYS if boundary else _UNPROVEN
+            )
         elif boundary:
             yield boundary
         if endgame.late and not boundary:

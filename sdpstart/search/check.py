@@ -13,10 +13,11 @@ from sdpstart.deferred import FromOwner, Later
 from sdpstart.evidence import figures
 from sdpstart.exceptions import InputError
 from sdpstart.monitor import Monitor
-from sdpstart.presolve import RULES, Finding, Question, Stack, levelling
+from sdpstart.presolve import Finding, Question
 from sdpstart.problem import Problem, named_form
 from sdpstart.result import Certificate, Result, Status, Step
 from sdpstart.search.published import A3_MAX_ITER, A3_TOL
+from sdpstart.search.second_opinion import second_opinion
 from sdpstart.search.strategy import DEFAULT_TOL, Search
 from sdpstart.threads import blas_threads_for
 
@@ -54,28 +55,8 @@ def check_problem(
         if guess is None or method == "a3" or not question.judge.is_strict(guess):
             search = Search(monitor, float(tol), method)
             finding = search.first_proven(question, guess)
-            finding = _second_opinion(search, question, finding) or finding
+            finding = second_opinion(search, question, finding) or finding
         return public_result(question, finding, monitor)
-
-
-def _second_opinion(search: Search, question: Question, first: Finding) -> Finding | None:
-    """Exact evidence from a search in other units, where the first may have been misled."""
-    judge, is_open = question.judge, first.status == Status.UNDECIDED
-    stacks = []
-    # The entries of an exponential or power cone can differ widely in size.
-    is_curved = not question.cone.is_symmetric
-    if is_curved and not judge.is_exact(first) and (step := levelling.apply(question)):
-        stacks.append(Stack(question, [step]))
-    if is_open and search.method == "auto" and search.monitor.allows() and judge.units is not None:
-        given = Question(question.problem, question.form)
-        given.keeps_units = True
-        stacks.append(Stack(given))
-    for stack in stacks:
-        for finding in search.claims(stack.inner, None, RULES):
-            lifted = stack.lift(question.form, finding)
-            if judge.fault(lifted) is None and judge.is_exact(lifted):
-                return lifted
-    return None
 
 
 def start_point(problem: Problem, is_lmi: bool, start: Any) -> Array:
@@ -110,7 +91,7 @@ def public_certificate(question: Question, finding: Finding) -> Certificate | No
         compact, blocks = _both_ways(question.problem, vector)
         return Certificate(blocks=blocks, chain=chain, compact=compact)
 
-    if finding.certificate is None:
+    if finding.certificate is None or finding.status == Status.UNDECIDED:
         return None
     return wrapped(finding.certificate, tuple(map(wrapped, finding.chain)))
 

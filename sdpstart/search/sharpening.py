@@ -6,6 +6,7 @@ reduction inherits the tilt. So the certificate is polished to rounding error be
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -24,30 +25,33 @@ _TEST_POINTS = 4
 _PATIENCE = 0.1  # estimated seconds per step beyond which a good certificate is left as it is
 
 
-def sharpened(question: Question, certificate: Array, monitor: Monitor) -> Exposure | None:
+def sharpened(
+    question: Question, certificate: Array, monitor: Monitor, refutes: bool = False
+) -> Iterator[Exposure]:
     """Try the ranks at which the eigenvalues show a gap.
 
-    Small eigenvalues may belong to a later step of the reduction, so they are tried last.
+    Small eigenvalues may belong to a later step of the reduction, so they are tried last. The
+    value b.y or <C, X> is brought to zero, unless the certificate `refutes`.
     """
     z = question.certificate_matrix(certificate)
     if not (norm(z) > 0 and question.cone.is_symmetric):
-        return None
+        return
     z = z / norm(z)
     values = np.r_[np.sort(question.cone.eigenvalues(z))[::-1], 0]
     is_gap = (values[:-1] > 8 * np.abs(values[1:])) & (values[:-1] > _SMALLEST_EXPOSED * values[0])
     gaps = np.flatnonzero(is_gap)
     is_large = values[gaps] > 1e-2 * values[0]
-    polisher = _Polisher(question, monitor)
+    polisher = _Polisher(question, monitor, refutes)
     for last in np.r_[gaps[is_large][::-1], gaps[~is_large]]:
         if exposure := polisher.polish(z, values[last] / 3, last + 1):
-            return exposure
-    return None
+            yield exposure
 
 
 class _Polisher:
     """Newton's method on f z f = 0 over the certificates z; f projects on z's null space."""
 
-    def __init__(self, question: Question, monitor: Monitor) -> None:
+    def __init__(self, question: Question, monitor: Monitor, refutes: bool) -> None:
+        self.is_level = bool(question.offset) and not refutes
         self.question, self.cone, self.monitor = question, question.cone, monitor
         rank = question.basis.rank
         self.seconds = 20 * FLOP * rank * rank * self.cone.dim  # one singular value decomposition
@@ -96,7 +100,7 @@ class _Polisher:
         """Orthonormal rows that span the certificates or, in lmi form, their complement."""
         question = self.question
         rows = qr(dense(question.basis.rows).T, mode="economic")[0].T
-        if question.offset:
+        if self.is_level:
             axis = question.flat.anchor / question.offset
             rows = (
                 np.vstack([rows, axis]) if question.is_lmi else rows - np.outer(rows @ axis, axis)
@@ -106,7 +110,7 @@ class _Polisher:
     def _onto_certificates(self, z: Array) -> Array:
         question = self.question
         z = question.certificate_matrix(question.certificate_near(z))
-        if question.offset:
+        if self.is_level:
             axis = question.packing.unpack(question.flat.anchor / question.offset)
             z = z - (axis @ z) * axis
         return z

@@ -35,21 +35,23 @@ class Search:
     def first_proven(
         self, question: Question, start: Array | None = None, rules: tuple[Rule, ...] = RULES
     ) -> Finding:
-        """The first claim that the question's judge upholds, or else the best point seen.
+        """The first claim that the question's judge upholds, or else the best point seen
+        and a certificate that came close.
 
         `start` is a guess at the form's point.
         """
-        best, reason = None, ""
+        best, hint, reason = None, None, ""
         for finding in self.claims(question, start, rules):
             if finding.status == Status.UNDECIDED:
                 best = best if finding.point is None else finding.point
+                hint = hint if finding.certificate is None else finding.certificate
                 reason = finding.reason or reason
             elif self._holds(question, finding):
                 return finding
             elif best is None:
                 best = finding.point
         return Finding(
-            Status.UNDECIDED, best, reason=self.monitor.limit_reached or reason or _STUCK
+            Status.UNDECIDED, best, hint, reason=self.monitor.limit_reached or reason or _STUCK
         )
 
     def _holds(self, question: Question, finding: Finding) -> bool:
@@ -60,7 +62,7 @@ class Search:
         return judge.fault(finding, _CLEAR_OF_NOISE * question.noise) is None
 
     def claims(
-        self, question: Question, start: Array | None, rules: tuple[Rule, ...]
+        self, question: Question, start: Array | None, rules: tuple[Rule, ...] = RULES
     ) -> Iterator[Finding]:
         """Claims on the question, not yet verified."""
         form, early = question.form, None

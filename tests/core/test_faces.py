@@ -140,3 +140,14 @@ def test_qap5_gets_an_interior(sdplib):
     reduced = sdpstart.reduce(sdplib("qap5")).problem
     assert reduced.n == 17  # (5 - 1)^2 + 1, by Zhao, Karisch, Rendl and Wolkowicz
     assert sdpstart.check(reduced).status == "strictly_feasible"
+
+
+def test_a_narrow_gap_with_a_singular_certificate():
+    n = 12
+    A = np.random.default_rng(n).normal(size=(n, n))
+    A += (1e-5 - np.linalg.eigvals(A).real.max()) * np.eye(n)
+    units = [entry(n, i, j) for i, j in zip(*np.triu_indices(n), strict=True)]
+    problem = Problem(
+        [[-E, A.T @ E + E @ A] for E in units], np.zeros(len(units)), [-np.eye(n), None]
+    )
+    assert sdpstart.check(problem, "lmi").status == "infeasible"

@@ -106,3 +106,11 @@ def test_without_a_face_reduce_keeps_the_users_units(form):
     reduced = sdpstart.reduce(problem, form).problem
     assert (reduced.rows != problem.rows).nnz == 0
     np.testing.assert_array_equal(reduced.b, problem.b)
+
+
+@pytest.mark.parametrize("n", [6, 8])
+def test_points_of_doubly_exponential_size_are_found(n):
+    x = cp.Variable(n)
+    squares = [cp.bmat([[x[k + 1], x[k]], [x[k], 1]]) >> 0 for k in range(n - 1)]
+    assert sdpstart.check([x[0] >= 2, *squares]).status == "strictly_feasible"
+    assert x.value[-1] > 2.0**2 ** (n - 1)

@@ -1,0 +1,72 @@
+"""Look for exact evidence in other units, where the first search may have been misled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sdpstart.arrays import EPS, row_norms, with_values
+from sdpstart.compact import entries_at
+from sdpstart.evidence.units import Units
+from sdpstart.presolve import Finding, Question, Stack, levelling
+from sdpstart.presolve.scaling import Scaling
+from sdpstart.result import Status
+from sdpstart.search.strategy import Search
+
+_GRADED = 1e-8  # a certificate whose diagonal falls this far suggests points of such proportions
+_MOST_ROUNDS = 8  # each gains up to 16 digits
+
+
+def second_opinion(search: Search, question: Question, first: Finding) -> Finding | None:
+    if first.status == Status.STRICTLY_FEASIBLE or search.method != "auto":
+        return None
+    for finding in _findings(search, question, first):
+        if question.judge.fault(finding) is None and question.judge.is_exact(finding):
+            return finding
+    return None
+
+
+def _findings(search: Search, question: Question, first: Finding) -> Iterator[Finding]:
+    judge, form = question.judge, question.form
+    if first.status == Status.UNDECIDED and search.monitor.allows() and judge.units is not None:
+        yield search.first_proven(_in_its_own_units(Question(question.problem, form)))
+    if first.status == Status.BOUNDARY_FEASIBLE and question.cone.is_symmetric:
+        return
+    if not search.monitor.allows() or judge.is_exact(first):
+        return
+    # The entries of an exponential or power cone can differ widely in size.
+    if not question.cone.is_symmetric and (step := levelling.apply(question)):
+        yield from (step.lift(form, each) for each in search.claims(step.child, None))
+    stack, latest = Stack(question), first
+    for _ in range(_MOST_ROUNDS):
+        is_open = latest.status in (Status.INFEASIBLE, Status.UNDECIDED) and search.monitor.allows()
+        if not (
+            is_open and latest.certificate is not None and (zoom := _zoomed(stack.inner, latest))
+        ):
+            return
+        stack = stack.then([zoom])
+        latest = search.first_proven(stack.inner)
+        yield stack.lift(form, latest)
+
+
+def _in_its_own_units(question: Question) -> Question:
+    question.keeps_units = True
+    return question
+
+
+def _zoomed(question: Question, refutation: Finding) -> Scaling | None:
+    """A certificate within tolerance leaves room for points that are huge where it is tiny, as
+    with x[k + 1] >= x[k]^2. In units that make its diagonal one, they come within reach."""
+    sums, problem = question.judge.sums, question.problem
+    first = (*refutation.chain, refutation.certificate)[0]
+    matrix = first if question.is_lmi else sums.matrix(sums.combination(first).value)
+    diagonal = np.abs(entries_at(matrix, question.cone.diagonal))
+    if not diagonal.min(initial=np.inf) < _GRADED * diagonal.max(initial=0):
+        return None
+    bits = np.round(np.log2(np.maximum(diagonal / diagonal.max(), EPS)) / 2)
+    lines = np.append(2.0 ** (bits if question.is_lmi else -bits), np.ones(question.cone.free))
+    scaled = problem.rows.data * sums.pattern.spread(lines)[sums.pattern.slot]
+    lengths = row_norms(with_values(problem.rows, scaled))
+    units = Units(problem, sums.pattern, lines, 2.0 ** -np.frexp(lengths)[1])
+    return Scaling(question, units) if units.is_exact else None

@@ -17,7 +17,7 @@ _LEAST_SIGMA = 1e-3  # a step that aims nearer the boundary leaves the central p
 _ROOM = 10.0  # a stand-in for a strict point is this much larger than the data
 # A residual may fall this much faster than the gap, and no more. Where a form has no interior, the
 # other form's point grows by that ratio.
-_LEAD = 10.0
+_LEAD = 100.0
 
 
 class Centring:
@@ -73,10 +73,11 @@ class Centring:
         the whole. From a smaller one the steps are short."""
         s = self.slack + self.shares_left[1] * self._excess
         parts = np.array([self._first_x @ s, self._excess @ self.x])
-        return bool(self.shares_left @ parts > 2 * (self.metric.centre @ self.metric.centre))
+        product = self.metric.centre @ self.metric.centre
+        return self.steps > 1 and bool(self.shares_left @ parts > 2 * product)
 
-    def step(self, time_left: Callable[[], float]) -> None:
-        """Raises LinAlgError on breakdown."""
+    def step(self, time_left: Callable[[], float], holds_gap: bool = False) -> None:
+        """`holds_gap` spends the step on the residuals alone. Raises LinAlgError on breakdown."""
         metric, residual, removed = self.metric, self.residual, np.ones(2)
         split = self.rows.factor(metric, 1e-9, time_left)
         excess = self.scaled_excess if self.shares_left[1] else 0.0
@@ -87,7 +88,19 @@ class Centring:
             ds = -shed - image
             return Direction(change - ds, ds, dw)
 
-        step, centre = NewtonStep(self.cone, metric, splitter), metric.centre
+        step = NewtonStep(self.cone, metric, splitter)
+        corrector = step.corrector(1.0) if holds_gap else self._corrector(step, removed)
+        falls = step.falls(corrector)
+        caution = 0.9 + 0.08 / max(*falls, 1)
+        lengths = caution / np.maximum(falls, caution)
+        metric = step.taken(corrector, *lengths)
+        self.shares_left = self.shares_left * (1 - lengths * removed)
+        self._move_to(metric, metric.primal(metric.centre), self.w + lengths[1] * corrector.weights)
+        self.steps += 1
+
+    def _corrector(self, step: NewtonStep, removed: Array) -> Direction:
+        """Also lowers `removed`, the share of each residual that a full step takes away."""
+        centre = self.metric.centre
         predictor, product = step.predictor(), float(centre @ centre)
         x_step, s_step = (1 / max(fall, 1) for fall in self._predictor_falls(step, predictor))
         reached = (centre + x_step * predictor.dx) @ (centre + s_step * predictor.ds)
@@ -98,14 +111,7 @@ class Centring:
         for side, left in enumerate(self.shares_left):
             if 0 < left < floor:
                 removed[side] = 1 - min(sigma * floor / left, 1)
-        corrector = step.corrector(sigma, step.crossing(predictor))
-        falls = step.falls(corrector)
-        caution = 0.9 + 0.08 / max(*falls, 1)
-        lengths = caution / np.maximum(falls, caution)
-        metric = step.taken(corrector, *lengths)
-        self.shares_left = self.shares_left * (1 - lengths * removed)
-        self._move_to(metric, metric.primal(metric.centre), self.w + lengths[1] * corrector.weights)
-        self.steps += 1
+        return step.corrector(sigma, step.crossing(predictor))
 
     def _predictor_falls(self, step: NewtonStep, predictor: Direction) -> tuple[float, float]:
         """dx and ds add up to minus the centre, so in a symmetric cone one spectrum gives both."""

@@ -7,19 +7,35 @@ import numpy as np
 from sdpstart.arrays import entry_rows
 from sdpstart.costs import CALL, FLOP, TOUCH, eigen_seconds, product_seconds
 from sdpstart.problem import Problem
+from sdpstart.solving.scs_run import suits_plain_ldl
 
-NEWTON_STEPS = 16  # a typical count from a cold start
+# A typical count from a cold start, times what a step takes beyond the count of its operations.
+_STEPS = 16 * 1.25
+_SMALL_ORDER = 10  # the eigenvalues of such blocks cost SCS less than its linear system does
 
 
 def scs_setup_seconds(problem: Problem) -> float:
-    return 150 * CALL + TOUCH * (500 * problem.cone.dim + 300 * problem.rows.nnz)
+    entries = problem.cone.dim + problem.rows.nnz
+    if suits_plain_ldl(problem.m, entries):
+        return 150 * CALL + 300 * TOUCH * entries
+    return TOUCH * (700 * entries + 8000 * problem.m)
 
 
 def scs_iteration_seconds(problem: Problem) -> float:
     cone = problem.cone
     blocks = sum(batch.count for batch, _ in cone.batches if batch.degree > batch.count)
-    work = TOUCH * (10 * cone.dim + 3 * problem.rows.nnz + 700 * blocks)
+    work = TOUCH * (10 * cone.dim + 3 * problem.rows.nnz + 40 * problem.m + 700 * blocks)
     return 1.7 * (eigen_seconds(cone) - 2 * CALL * len(cone.batches)) + work + CALL
+
+
+def easy_scs_iterations(problem: Problem) -> int:
+    """SCS seldom needs fewer. It is at its best on large matrix blocks."""
+    orders = [batch.size for batch, _ in problem.cone.batches if batch.degree > batch.count]
+    return 110 if max(orders, default=0) > _SMALL_ORDER else 250
+
+
+def newton_seconds(step_seconds: float) -> float:
+    return _STEPS * step_seconds
 
 
 def least_newton_seconds(problem: Problem) -> float:
@@ -33,5 +49,6 @@ def least_newton_seconds(problem: Problem) -> float:
         )
         meeting = np.count_nonzero(np.bincount(entry_rows(rows)[in_block]))
         dense = max(int(meeting) - cone.free, 0)
-    step = 2.5 * eigen_seconds(cone) + 14 * product_seconds(cone) + 100 * CALL
-    return NEWTON_STEPS * (step + FLOP * dense**3 / 3 + 3 * TOUCH * dense**2)
+    step = 2.5 * eigen_seconds(cone) + 14 * product_seconds(cone) + 60 * CALL
+    step += TOUCH * (15 * rows.nnz + 500 * problem.m)
+    return newton_seconds(step + FLOP * dense**3 / 3 + 3 * TOUCH * dense**2)

@@ -7,15 +7,20 @@ moves the objective by little more than its error.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import scs
 
 from sdpstart.arrays import Array, norm
+from sdpstart.evidence.optimum import objective_of
 from sdpstart.presolve import Finding
 from sdpstart.problem import OTHER, Form, slack_of
 from sdpstart.result import Status
 from sdpstart.solving.estimates import scs_iteration_seconds, scs_setup_seconds
 from sdpstart.solving.points import Iterate
+from sdpstart.solving.repair import towards
 from sdpstart.solving.run import Run
 from sdpstart.solving.scs_run import Answer, ScsRun, Triple
 from sdpstart.solving.view import View
@@ -25,6 +30,8 @@ SLICE = 126  # it adapts its scale only in a run of over 100
 _CLOCK_INTERVAL = 25  # and reads its clock this seldom
 _TIGHTEST = 1e-13
 _REPAIR_SLICES = (10, 15, 25, 50)
+_CHEAP_REPAIR_SLICES = (25, 25, 50)
+_FADED, _FADING_ITERATIONS = 3e-3, 50  # this share of the objective keeps a point near its face
 _CHEAP_ITERATION = 5e-5  # seconds; a test for the interior then costs as much as ten of them
 _REPAIR_MARGIN = 1e-9  # relative; far above rounding, and far below the judge's tolerance
 _REPAIR_SHARE = 0.15  # of a time limit, the most that is kept back for the last repair
@@ -33,8 +40,12 @@ _REPAIR_SHARE = 0.15  # of a time limit, the most that is kept back for the last
 class FirstOrder:
     """`ray` is SCS's claim that a form has no point, in the view's coordinates and unverified."""
 
-    def __init__(self, run: Run, view: View, start: Triple | None = None) -> None:
-        self.run, self.view, self.point = run, view, start
+    def __init__(
+        self, run: Run, view: View, start: Callable[[], Triple | None] | None = None
+    ) -> None:
+        """`start` is called only if SCS comes to run, as it makes dense matrices."""
+        self.run, self.view, self._start = run, view, start
+        self.point: Triple | None = None
         self.eps = run.settings.first_scs_eps
         self.pace = scs_iteration_seconds(view.problem)  # until it has been measured
         self.iterations, self.seconds = 0, 0.0
@@ -50,7 +61,8 @@ class FirstOrder:
     @property
     def can_go_on(self) -> bool:
         has_limits_left = self.eps > _TIGHTEST and self.run.scs_iterations_left > 0
-        return has_limits_left and self.ray is None and self._seconds_left > 2 * self.pace
+        needed = (2 if self.iterations else _CLOCK_INTERVAL) * self.pace + self._reserve
+        return has_limits_left and self.ray is None and self.run.has_time_for(needed)
 
     @property
     def residual(self) -> float:
@@ -71,11 +83,16 @@ class FirstOrder:
         """One slice. If SCS says solved, examine that, and ask for more if it does not hold."""
         run, began = self.run, self.run.monitor.seconds
         run.enter("SCS")
+        if self._start is not None:
+            self.point, self._start = self._start(), None
         if self._is_lost:  # it has no point to resume from, so only a longer run gets further
             iterations = max(iterations, 2 * self.iterations)
-        answer = self._run(self.point, self.eps, iterations, self._seconds_left)
+        # Where iterations cost next to nothing, the first slice goes on for spare digits.
+        is_spare = self.point is None and self.pace < _CHEAP_ITERATION
+        data, eps = (self.view.problem.b, self.view.c), self.eps / (100 if is_spare else 1)
+        answer = self._run(data, self.point, eps, iterations, run.monitor.remaining - self._reserve)
         self.iterations, run.scs_info = self.iterations + answer.iterations, answer.info
-        self._is_lost = answer.status < 0 or not all(np.isfinite(v).all() for v in answer.point)
+        self._is_lost = not _has_point(answer)
         if not self._is_lost:
             self.point, self.iterate = answer.point, Iterate(self.view, answer.point)
             run.best.note(self.iterate)
@@ -95,32 +112,60 @@ class FirstOrder:
                 self.repair(self.iterate, form)
 
     def repair(self, iterate: Iterate, form: Form) -> None:
-        run, view = self.run, self.view
+        """If the way in costs too much of the tolerance, look for a shorter one."""
+        run, view, best = self.run, self.view, self.run.best
         run.enter("repair")
-        (x, y, s), b, c = iterate.point, view.problem.b, view.c
-        margin, inside = self._margin(iterate, form), None
+        point, is_inside = self._reflected(iterate, form, iterate.point)
+        if point is None:
+            return
+        best.admit(view, form, point, None if is_inside else iterate)
+        cost = best.width(
+            objective_of(view.problem, form, point) + view.offset, iterate.value[form]
+        )
+        if is_inside and cost > 1 / 2 and self.iterations > 6 * _FADING_ITERATIONS:
+            faded = self._run_with(iterate, form, _FADED, iterate.point, _FADING_ITERATIONS)
+            closer = faded and self._reflected(iterate, form, faded, _REPAIR_SLICES[:2])[0]
+            if closer is not None:
+                allowed = best.allowed(iterate.value[form])
+                best.admit(view, form, towards(view, form, closer, point, allowed))
+
+    def _reflected(
+        self, iterate: Iterate, form: Form, start: Triple, slices: tuple[int, ...] = _REPAIR_SLICES
+    ) -> tuple[Array | None, bool]:
+        """A point on the flat, and whether it has entered the cone."""
+        view, point, weight = self.view, None, 0.0
+        for iterations in slices if self.pace > _CHEAP_ITERATION else _CHEAP_REPAIR_SLICES:
+            if (found := self._run_with(iterate, form, 0.0, start, iterations, weight)) is None:
+                break
+            start, weight = found, 1.0
+            point = found.y if form == "lmi" else found.x + self._margin(iterate, form)
+            if view.is_inside(form, point := view.on_flat(form, point)):
+                return point, True
+        return point, False
+
+    def _run_with(
+        self,
+        iterate: Iterate,
+        form: Form,
+        share: float,
+        start: Triple,
+        iterations: int,
+        weight: float | None = None,
+    ) -> Triple | None:
+        """With that share of the form's objective. The other form's start is scaled by `weight`,
+        which is by default the same."""
+        run, problem, margin = self.run, self.view.problem, self._margin(iterate, form)
+        if run.scs_iterations_left <= 0 or not run.has_time_for(self.setup_seconds + 2 * self.pace):
+            return None
+        (x, y, s), b, c = start, problem.b, self.view.c
+        weight = share if weight is None else weight
         if form == "lmi":
-            data, start = (0 * b, c - margin), Triple(0 * x, y, s)
+            data, start = (share * b, c - margin), Triple(weight * x, y, s)
         else:
-            data, start = (b - view.problem.rows @ margin, 0 * c), Triple(x, 0 * y, 0 * s)
-        self._workspace().change_data(*data)
-        slices = _REPAIR_SLICES if self.pace > _CHEAP_ITERATION else (25, 25, 50)
-        for iterations in slices:
-            if run.scs_iterations_left <= 0 or run.monitor.remaining < 2 * self.pace:
-                break
-            answer = self._run(start, _TIGHTEST, iterations, run.monitor.remaining)
-            run.count(answer, self.residual)
-            if answer.status < 0 or not all(np.isfinite(v).all() for v in answer.point):
-                break
-            start = answer.point
-            inside = view.on_flat(form, start.y if form == "lmi" else start.x + margin)
-            if view.is_inside(form, inside):
-                run.best.admit(view, form, inside)
-                inside = None
-                break
-        self._workspace().change_data(b, c)
-        if inside is not None:
-            run.best.admit(view, form, inside, iterate)
+            data, start = (b - problem.rows @ margin, share * c), Triple(x, weight * y, weight * s)
+        answer = self._run(data, start, _TIGHTEST, iterations, run.monitor.remaining)
+        run.count(answer, self.residual)
+        return answer.point if _has_point(answer) else None
 
     def _examine(self, iterate: Iterate) -> None:
         best, wants_bounds = self.run.best, self.run.settings.wants_bounds
@@ -140,16 +185,24 @@ class FirstOrder:
         return identity * min(size, affordable / max(float(identity @ price), 1e-300))
 
     @property
-    def _seconds_left(self) -> float:
-        monitor = self.run.monitor
-        reserve = min(_REPAIR_SHARE * monitor.time_limit, sum(_REPAIR_SLICES) * self.pace)
-        return monitor.remaining - reserve - self.setup_seconds
+    def _reserve(self) -> float:
+        """The time that is needed beside the iterations: to set up, and for the last repair."""
+        repair = min(_REPAIR_SHARE * self.run.monitor.time_limit, sum(_REPAIR_SLICES) * self.pace)
+        return self.setup_seconds + repair
 
-    def _run(self, start: Triple | None, eps: float, iterations: int, seconds: float) -> Answer:
+    def _run(
+        self,
+        data: tuple[Array, Array],
+        start: Triple | None,
+        eps: float,
+        iterations: int,
+        seconds: float,
+    ) -> Answer:
         iterations = min(iterations, self.run.scs_iterations_left)
         if iterations * self.pace > seconds / 2 and _CLOCK_INTERVAL * self.pace > seconds / 10:
             share = 1.0 if self.iterations else 0.3  # the estimate may be far out
             iterations = min(iterations, int(share * seconds / self.pace))
+        self._workspace().change_data(*data)
         answer = self._workspace().run(start, eps, iterations, seconds)
         if answer.iterations > 1:
             self.pace = max(answer.info["solve_time"], 1e-3) / 1000 / answer.iterations
@@ -165,11 +218,10 @@ class FirstOrder:
                 lambda: ScsRun(problem.cone, problem.rows, problem.b, c, *options),
                 options,
             )
-            self._scs.change_data(problem.b, c)
         return self._scs
 
 
-def start_from(view: View, x: Array | None, y: Array | None) -> Triple | None:
+def start_from(view: View, x: Any, y: Any) -> Triple | None:
     """Guesses at the original's points, as a start in the view."""
     x, y = view.lowered("equality", x), view.lowered("lmi", y)
     if x is None and y is None:
@@ -178,6 +230,10 @@ def start_from(view: View, x: Array | None, y: Array | None) -> Triple | None:
     if y is None:
         return Triple(zero if x is None else x, np.zeros(view.problem.m), zero)
     return Triple(zero if x is None else x, y, slack_of(view.problem, y))
+
+
+def _has_point(answer: Answer) -> bool:
+    return answer.status > 0 and all(np.isfinite(part).all() for part in answer.point)
 
 
 def _claim(ray: Triple) -> tuple[Form, Finding]:

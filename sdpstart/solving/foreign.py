@@ -85,7 +85,9 @@ def _repair(run: Run, iterate: Iterate, form: Form, anchor: Array | None) -> Non
         return best.admit(view, form, point)
     best.admit(view, form, point, iterate)
     if anchor is not None:
-        best.admit(view, form, towards(view, form, point, anchor))
+        best.admit(
+            view, form, towards(view, form, point, anchor, best.allowed(iterate.value[form]))
+        )
     if anchor is not None and not best.is_optimal:
         near = feasible_near(view.problem, form, point, run.monitor)
         if near is not None and view.is_inside(form, near):

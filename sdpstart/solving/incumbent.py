@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdpstart.arrays import EPS
+from sdpstart.compact import Compact
 from sdpstart.evidence.optimum import Accuracy, objective_of
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question, Stack
@@ -20,6 +21,7 @@ from sdpstart.solving.view import View
 # about this much or less, and those of its wrong ones to twice as much or more.
 _SUSPECT = 10.0
 _LOOSEST_RESIDUAL = 20.0  # in relative tolerances: norms differ from SCS's by about this factor
+_LARGEST_DENSE = 1e6  # numbers in a slack; the judge has sparse ways with a larger one
 _ROUNDING = 64 * EPS  # the points meet their equations no better, so no bracket is narrower
 
 
@@ -60,18 +62,16 @@ class Incumbent:
         """
         if not self._improves(form, objective_of(view.problem, form, point) + view.offset):
             return
-        is_interior, is_proven = near is None, is_proven and not view.stack.steps
-        lifted = view.lifted(form, point)
-        if view.relaxes(form):
+        lifted, is_relaxed = view.lifted(form, point), view.relaxes(form)
+        witness = Witness(self.problem, form, lifted, near is None and not is_relaxed)
+        if is_relaxed:
             self._bound_on_face(view, form, point, near)
-            is_interior = is_proven = self.original.question(form).judge.is_strict(lifted)
-            near = near or self.iterate
-            if near is None and not is_interior:
+            witness.is_interior = near is None and self._is_inside(form, lifted)
+        if not witness.is_interior:
+            if (near := near or self.iterate) is None:
                 return
-        witness = Witness(self.problem, form, lifted, is_interior)
-        if near is not None and not is_interior:
             witness.weigh(near.lifted(OTHER[form]))
-        self.consider(witness, is_proven)
+        self.consider(witness, is_proven and not view.stack.steps)
 
     def consider(self, witness: Witness, is_proven: bool = False) -> None:
         form, opposite = witness.form, self.witness.get(OTHER[witness.form])
@@ -175,6 +175,11 @@ class Incumbent:
         if min(self.gap, self.face_gap) <= 1:
             return True
         return not self.settings.wants_bounds and self.likely_gap <= 1
+
+    def _is_inside(self, form: Form, point: Any) -> bool:
+        if isinstance(point, Compact) or self.problem.cone.dim > _LARGEST_DENSE:
+            return self.original.question(form).judge.is_strict(point)
+        return self.original.is_inside(form, point)
 
     def _improves(self, form: Form, value: float) -> bool:
         best = self.witness[form].bound if form in self.witness else SENSE[form] * np.inf

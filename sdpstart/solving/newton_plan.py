@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from functools import cached_property
 
+import numpy as np
+
 from sdpstart.arrays import Array
 from sdpstart.newton.centring import Centring
 from sdpstart.presolve import FACTORING_RULES, split_variables
 from sdpstart.presolve.step import Rule
 from sdpstart.problem import Form
+from sdpstart.search.patterns import obvious_exposure
 from sdpstart.solving.direct import settle_empty
-from sdpstart.solving.estimates import NEWTON_STEPS, least_newton_seconds
+from sdpstart.solving.estimates import least_newton_seconds, newton_seconds
 from sdpstart.solving.newton_run import NewtonRun
 from sdpstart.solving.run import Run
 from sdpstart.solving.view import View
 
+_DEAR = 0.03  # seconds
 # A free variable that is posed as a difference would let the steps drift without bound.
 _RULES = (split_variables.apply_in_either_form, *FACTORING_RULES)
 
@@ -44,21 +48,35 @@ class NewtonPlan:
             return False
         if self.view.is_empty or self.run.best.refuted:
             return True
-        return NEWTON_STEPS * self._centring.rows.step_seconds <= seconds
+        return self._seconds <= seconds
+
+    def has_obvious_face(self) -> bool:
+        """Where steps are dear, it pays to restrict the problem first: they keep more digits."""
+        if not _DEAR < self.least_seconds < self.run.monitor.remaining or self.view.is_empty:
+            return False
+        return obvious_exposure(self.view.question(self.run.best.own)) is not None
 
     def carry_out(self, interior: dict[Form, Array], growth: float = 1.0) -> None:
-        """Nothing is begun unless half the usual steps fit the time limit."""
-        run, room = self.run, 2 * self.run.monitor.remaining
-        if self.least_seconds > room:
+        """Nothing is begun unless a third of the usual steps fit the time limit."""
+        run = self.run
+        if not run.has_time_for(self.least_seconds / 3):
             return
         if self.view.is_empty:
             settle_empty(run.best, self.view)
-        elif not run.best.refuted and NEWTON_STEPS * self._centring.rows.step_seconds < room:
+        elif (
+            not run.best.refuted
+            and np.isfinite(self._seconds)
+            and run.has_time_for(self._seconds / 3)
+        ):
             self.has_stepped = True
             steps = NewtonRun(run, self.view, self._centring, interior)
             steps.solve(growth)
             if not run.best.is_optimal:
                 steps.finish_in_own_coordinates()
+
+    @property
+    def _seconds(self) -> float:
+        return newton_seconds(self._centring.rows.step_seconds)
 
     @cached_property
     def _centring(self) -> Centring:

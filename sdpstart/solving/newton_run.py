@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdpstart.arrays import Array
+from sdpstart.evidence.optimum import objective_of
 from sdpstart.newton.centring import Centring
 from sdpstart.problem import FORMS, Form
 from sdpstart.solving.coordinates import CENTRED_ITERATIONS, CentredProblem, centred_seconds
@@ -22,6 +23,7 @@ _SPARE_AIM, _AIM = 2e-3, 0.7  # the gap to stop at, in tolerances
 _LAST_AIM = 1e-4  # if the bounds have not met by then, a smaller gap will not help
 GROWTH = 1e3  # of a start that has proved too small
 _TRIAL_STEPS = 4
+_LAST_STEPS = 3
 _WORTH_WEIGHING = 3.0  # the greatest distrust in a pair whose points may still be close enough
 _MOST_STEPS = 100
 _IDLE_STEPS = 5  # in a row, that each bring neither the gap nor a residual to a new low
@@ -59,7 +61,10 @@ class NewtonRun:
             idle, lows = 0 if is_low.any() else idle + 1, np.where(is_low, errors, lows)
             if self.gap <= (min(aim, _SPARE_AIM) if is_fast else aim):
                 self._offer_latest()
-                if run.best.is_optimal or self.gap < _LAST_AIM:
+                if run.best.is_optimal:
+                    self._lift_from_deeper_inside()
+                    return self._step_inside()
+                if self.gap < _LAST_AIM:
                     return
                 aim = self.gap / 3
         self._offer_latest(or_any=True)
@@ -100,14 +105,50 @@ class NewtonRun:
             if not centring.has_outgrown_its_start:
                 return
 
-    def _step(self) -> bool:
+    def _lift_from_deeper_inside(self) -> None:
+        """The other form's point comes back from a face only if it is well inside there."""
+        best, view, form = self.run.best, self.view, self.run.best.other
+        anchor, pair = self.interior.get(form), self.history[-1]
+        if best.gap <= 1 or not (best.settings.wants_bounds and view.relaxes(form)):
+            return
+        point = view.on_flat(form, pair.y if form == "lmi" else pair.x)
+        if anchor is None:
+            early = (
+                view.on_flat(form, each.y if form == "lmi" else each.x) for each in self.history
+            )
+            anchor = next((each for each in early if view.is_inside(form, each)), point)
+        spare = 0.9 * (1 - best.face_gap) * best.allowed(best.face_bound)
+        price = abs(objective_of(view.problem, form, anchor - point))
+        if view.is_inside(form, point := point + spare / max(price, spare) * (anchor - point)):
+            best.admit(view, form, point)
+
+    def _step_inside(self) -> None:
+        """A residual that fell with the gap leaves the point just outside the cone. If there is an
+        interior, a step or two that hold the gap remove it."""
+        best, view, centring = self.run.best, self.view, self.centring
+        form, outside = best.own, best.witness.get(best.own)
+        if outside is None or outside.is_interior:
+            return
+        for _ in range(_LAST_STEPS):
+            if not self._step(holds_gap=True):
+                return
+            point = view.on_flat(form, centring.y if form == "lmi" else centring.x)
+            if view.is_inside(form, point):
+                del best.witness[form]
+                best.admit(view, form, point)
+                if not (form in best.witness and best.is_optimal):
+                    best.witness[form] = outside
+                self.run.monitor.bounds = best.bounds
+                return
+
+    def _step(self, holds_gap: bool = False) -> bool:
         monitor, centring = self.run.monitor, self.centring
         self.run.enter("centring")
-        if 1.5 * self.step_seconds > monitor.remaining:
+        if not self.run.has_time_for(1.5 * self.step_seconds):
             return False
         began = monitor.seconds
         try:
-            centring.step(lambda: monitor.remaining)
+            centring.step(lambda: monitor.remaining, holds_gap)
         except np.linalg.LinAlgError:
             return False
         self.step_seconds = monitor.seconds - began
@@ -142,15 +183,17 @@ class NewtonRun:
         x = np.concatenate([points["equality"][: view.cone.free], x[view.cone.free :]])
         iterate = Iterate(view, Triple(x, y, slack))
         best.note(iterate)
-        for form in FORMS:
+        allowed, forms = best.allowed(iterate.value[best.own]), (best.own, best.other)
+        for form in forms:
+            if best.is_optimal and not best.settings.wants_bounds:
+                return
             if form not in missed:
                 best.admit(view, form, points[form])
-        for form in missed:
-            if best.gap > 1 and (anchor := self._anchor(form)) is not None:
-                best.admit(view, form, towards(view, form, points[form], anchor))
-        for form in missed:
+            elif (anchor := self._anchor(form)) is not None:
+                best.admit(view, form, towards(view, form, points[form], anchor, allowed))
+        for form in (form for form in forms if form in missed):
             for point in (points[form], iterate.of(form)):
-                if best.gap > 1 and best.distrust(iterate) <= _WORTH_WEIGHING:
+                if not best.is_optimal and best.distrust(iterate) <= _WORTH_WEIGHING:
                     best.admit(view, form, point, iterate)
 
     def _anchor(self, form: Form) -> Array | None:

@@ -5,14 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from sdpstart.arrays import Array
+from sdpstart.evidence.optimum import objective_of
 from sdpstart.problem import Form
 from sdpstart.solving.view import View
 
-_SPARE_SHARES = (1e-10, 1e-7, 1e-4)  # of the way to the anchor, to get clear of rounding
+_SPARE = 0.02  # the share of the tolerance that buys a margin above rounding
+_MOST_SPARE = 1e-3  # of the way to the anchor
 
 
-def towards(view: View, form: Form, point: Array, anchor: Array) -> Array:
-    """Both lie on the flat, and `anchor` inside the cone. So does the point that is returned."""
+def towards(view: View, form: Form, point: Array, anchor: Array, allowed: float = 0.0) -> Array:
+    """Both lie on the flat, and `anchor` inside the cone. So does the point that is returned.
+
+    `allowed` is the tolerance on the objective.
+    """
     if not np.isfinite(point).all():
         return anchor
     try:
@@ -22,7 +27,9 @@ def towards(view: View, form: Form, point: Array, anchor: Array) -> Array:
     except np.linalg.LinAlgError:
         return anchor
     needed = max(-lowest, 0) / (1 - min(lowest, 0))
-    for spare in _SPARE_SHARES:
+    price = abs(objective_of(view.problem, form, anchor - point))
+    first = min(_SPARE * allowed / price, _MOST_SPARE) if price else _MOST_SPARE
+    for spare in (max(first, 1e-10), max(first, 1e-7) * 10, 10 * _MOST_SPARE):
         trial = point + min(1.02 * needed + spare, 1.0) * (anchor - point)
         if view.is_inside(form, trial):
             return trial

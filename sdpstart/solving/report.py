@@ -85,7 +85,8 @@ def _fill_in(solution: Solution, points: dict[Form, Any], witnesses: dict[Form, 
     cone, x = solution.problem.cone, points.get("equality")
     solution.y, solution.blocks = points.get("lmi"), Later(_blocks, cone, x)
     solution.witnesses = Later(_witnesses, cone, witnesses.get("lmi"), witnesses.get("equality"))
-    if isinstance(x, Compact) and x is witnesses.get("equality"):
+    is_y_the_witness = witnesses.get("lmi", solution.y) is solution.y
+    if isinstance(x, Compact) and x is witnesses.get("equality") and is_y_the_witness:
         solution.compact = x
 
 

@@ -20,10 +20,17 @@ class Run:
         self.monitor, self.settings = monitor, settings
         self.scs_iterations = 0
         self.scs_info: dict[str, Any] = {}
+        self.was_short_of_time = False
         self.notes: list[str] = []
         self._log: dict[str, Phase] = {}
         self._current = Phase("presolve", monitor.seconds, monitor.iterations)
         self.best = Incumbent(problem, settings, monitor, memory)
+
+    def has_time_for(self, seconds: float) -> bool:
+        """Unlike the monitor's, a refusal does not end the run: something shorter may still fit."""
+        fits = seconds < self.monitor.remaining
+        self.was_short_of_time |= not fits
+        return fits
 
     def enter(self, name: str) -> None:
         """Time and iterations go to this phase until another is entered."""

@@ -7,33 +7,37 @@ and faces runs only if both are in trouble.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from sdpstart.arrays import Array
-from sdpstart.compact import expanded
 from sdpstart.cones.memory import memory_fault
-from sdpstart.presolve import SPARSE_RULES
+from sdpstart.presolve import SPARSE_RULES, levelling
 from sdpstart.presolve.stack import CUTTING_RULES
-from sdpstart.problem import FORMS
+from sdpstart.presolve.step import Rule
+from sdpstart.problem import FORMS, slack_of
 from sdpstart.solving import direct
-from sdpstart.solving.estimates import scs_iteration_seconds, scs_setup_seconds
+from sdpstart.solving.estimates import easy_scs_iterations, scs_iteration_seconds, scs_setup_seconds
 from sdpstart.solving.faces import Faces, decide
 from sdpstart.solving.first_order import FIRST_SLICE, SLICE, FirstOrder, start_from
 from sdpstart.solving.low_rank import LowRank, low_rank_seconds
 from sdpstart.solving.newton_plan import NewtonPlan
+from sdpstart.solving.points import Iterate
 from sdpstart.solving.run import Run
+from sdpstart.solving.scs_run import Triple
 
-# SCS seldom needs fewer iterations than the first, so Newton steps that cost less go before it.
-_EASY_ITERATIONS, _USUAL_ITERATIONS = 110, 400
+_USUAL_ITERATIONS = 250  # of SCS, on a problem that suits it
 _LEAST_SHARE, _MOST_SHARE = 0.25, 2.0  # of the Newton steps' cost, that SCS gets before them
 _REPORT_SECONDS = 1.0  # the longest slice, unless that has too few iterations
 _NEGLIGIBLE_SECONDS = 0.03
 _PATIENCE = 2.0  # times the time to a likely optimum, by which it must have been made feasible
+_CLOSE = 1e3  # tolerances; a low-rank pair with a wider gap is a worse start than none
+_NEARLY = 30.0  # tolerances
 _SECOND_GROWTH = 30.0  # another start takes another path
+_LEVELLINGS = 3  # each gains about ten decades
 _STALLED_AFTER = 2000  # iterations before SCS, as the last resort, is judged on its progress
 
 
@@ -46,6 +50,7 @@ class Schedule:
         self.newton = NewtonPlan(run, self.view)
         self._deadline = np.inf  # for improving on a likely optimum
         self._has_searched = False
+        self._low_rank: LowRank | None = None
 
     def solve(self) -> None:
         self.follow(self.answer_without_optimising, self.try_low_rank)
@@ -55,9 +60,11 @@ class Schedule:
         self.follow(
             self.let_scs_lead,
             self.take_newton_steps,
+            self.let_scs_take_over,
             self.search_for_faces,
             self.step_from_the_strict_points,
             self.step_from_further_out,
+            self.step_in_level_cones,
             self.let_scs_finish,
         )
         with suppress(np.linalg.LinAlgError):
@@ -96,12 +103,13 @@ class Schedule:
                 for form, point in zip(FORMS, pair, strict=True):
                     if point is not None:
                         best.admit(view, form, point, is_proven=True)
+        self._low_rank = start
 
     def let_scs_lead(self) -> None:
         if self.view.is_empty:
             return
         scs, newton = self._scs, self.newton
-        easy = scs.setup_seconds + _EASY_ITERATIONS * scs.pace
+        easy = scs.setup_seconds + easy_scs_iterations(self.view.problem) * scs.pace
         if self.view.memory.last_pair(self.best.problem) is None and newton.is_cheaper_than(easy):
             return
         while scs.can_go_on:
@@ -115,8 +123,19 @@ class Schedule:
             scs.repair_both()
 
     def take_newton_steps(self) -> None:
-        if self._scs.ray is None:
+        """From a cold start, unless there is already a sign that the search is needed."""
+        if self._scs.ray is None and not self.newton.has_obvious_face():
             self.newton.carry_out({})
+
+    def let_scs_take_over(self) -> None:
+        """Dear steps that broke down just short of the goal may need only a few iterations more."""
+        iterate, seconds = self.best.iterate, self.monitor.seconds / 4
+        if self.newton.has_stepped and iterate and self.best.distrust(iterate) < _NEARLY:
+            scs = self._scs_from(iterate)
+            while (
+                scs.can_go_on and scs.seconds + SLICE * scs.pace < seconds and not self.is_settled
+            ):
+                scs.advance(SLICE)
 
     def search_for_faces(self) -> None:
         """SCS's claim that a form has no point counts only if the search finds nothing better."""
@@ -148,14 +167,31 @@ class Schedule:
         """In the whole cone: a face can hide the other form's solution, or be wrong."""
         self.newton.carry_out({}, _SECOND_GROWTH)
 
+    def step_in_level_cones(self) -> None:
+        """The entries of an exponential or power cone may lie too far apart for the steps."""
+        best = self.best
+        for rule in () if self.view.cone.is_symmetric else self._levelling_rules():
+            if (view := best.original.after([rule])) is not best.original:
+                NewtonPlan(self.run, view.after(SPARSE_RULES)).carry_out({})
+            if self.is_settled or best.refuted or not self.monitor.allows():
+                return
+
+    def _levelling_rules(self) -> Iterator[Rule]:
+        """By the data, and then by each better point that turns up."""
+        yield levelling.apply
+        best, used = self.best, None
+        for _ in range(_LEVELLINGS):
+            if (witness := best.witness.get(best.own)) is None or witness is used:
+                return
+            yield partial(levelling.around, (used := witness).point)
+
     def let_scs_finish(self) -> None:
-        """While it gets anywhere; or, if no Newton step was taken, as long as it would alone."""
+        """While it gets anywhere, or, if no Newton step was taken, as long as it would alone."""
         if self.view.is_empty or self.best.refuted:
             return
         scs, best = self._scs, self.best
         if best.iterate is not None and best.iterate is not scs.iterate:
-            x, y = (expanded(best.iterate.lifted(form)) for form in FORMS)
-            scs = FirstOrder(self.run, self.view, start_from(self.view, x, y))
+            scs = self._scs = self._scs_from(best.iterate)
         low, reached_at = np.inf, scs.iterations
         while scs.can_go_on and not self.is_settled:
             scs.advance(max(SLICE, min(scs.iterations // 2, int(_REPORT_SECONDS / scs.pace))))
@@ -191,9 +227,19 @@ class Schedule:
 
     @cached_property
     def _scs(self) -> FirstOrder:
-        guesses = (None, self.guess) if self.best.own == "lmi" else (self.guess, None)
-        x, y = self.view.memory.last_pair(self.best.problem) or guesses
-        return FirstOrder(self.run, self.view, start_from(self.view, x, y))
+        return FirstOrder(self.run, self.view, self._first_point)
+
+    def _scs_from(self, iterate: Iterate) -> FirstOrder:
+        x, y = (iterate.view.lifted_to(self.view, form, iterate.of(form)) for form in FORMS)
+        return FirstOrder(self.run, self.view, lambda: Triple(x, y, slack_of(self.view.problem, y)))
+
+    def _first_point(self) -> Triple | None:
+        if self._low_rank is not None and self.best.gap < _CLOSE:
+            x, y = map(self.uncut.lifted, FORMS, self._low_rank.iterate)
+        else:
+            guesses = (None, self.guess) if self.best.own == "lmi" else (self.guess, None)
+            x, y = self.view.memory.last_pair(self.best.problem) or guesses
+        return start_from(self.view, x, y)
 
     @cached_property
     def _faces(self) -> Faces:

@@ -15,7 +15,11 @@ from sdpstart.solving.embedding import embedding
 
 _CAN_CHANGE_LIMITS = hasattr(scs, "SOLVE_SETTINGS")
 _HAS_CHOICE_OF_SOLVER = hasattr(scs, "LinearSolver")
-_FEW_ENTRIES = 20_000  # below this, SCS's own factorisation starts and runs faster than MKL's
+
+
+def suits_plain_ldl(unknowns: int, entries: int) -> bool:
+    """Where the factor cannot fill much, SCS's own starts several times faster than MKL's."""
+    return unknowns <= 250 or entries < 20_000
 
 
 class Triple(NamedTuple):
@@ -58,14 +62,18 @@ class ScsRun:
             inclusion = -sp.eye_array(width - cone.free, width, k=cone.free, format="csr")
             self._matrix = sp.csc_matrix(sp.vstack([rows @ self._extract, inclusion], "csr"))
         self._settings: dict[str, Any] = {"verbose": False}
-        if _HAS_CHOICE_OF_SOLVER and self._matrix.nnz + self._matrix.shape[0] < _FEW_ENTRIES:
+        if _HAS_CHOICE_OF_SOLVER and suits_plain_ldl(len(b), cone.dim + rows.size):
             self._settings["linear_solver"] = "qdldl"
         self._settings |= settings
         self._solver: Any = None
         self._limits: dict[str, Any] = {}
+        self._data: tuple[Array, Array] | None = None
         self.change_data(b, c)
 
     def change_data(self, b: Array, c: Array) -> None:
+        if self._data is not None and all(map(np.array_equal, self._data, (b, c))):
+            return
+        self._data = b.copy(), c.copy()
         if self._is_lmi:
             self._vectors = {"b": self._embed @ c, "c": -b}
         else:

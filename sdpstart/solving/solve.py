@@ -58,7 +58,9 @@ def solve_problem(
     solution.scs_info = run.scs_info
     solution.notes += run.notes
     if solution.status == "inaccurate":
-        solution.out_of_time = monitor.remaining < monitor.time_limit / 2 or not monitor.allows()
+        solution.out_of_time = monitor.time_limit < np.inf and (
+            run.was_short_of_time or not monitor.allows()
+        )
         reason = "the time limit" if solution.out_of_time else "progress stopped"
         solution.notes.append(f"The bounds had not met before {reason}.")
     return solution

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array, row_norms
+from sdpstart.arrays import EPS, Array, norm, row_norms
 from sdpstart.compact import entries_at, expanded
 from sdpstart.cones import Cone
 from sdpstart.flats import RowBasis
@@ -80,6 +80,15 @@ class View:
     def lifted(self, form: Form, point: Any) -> Any:
         return self.stack.lift_point(form, point)
 
+    def lifted_to(self, outer: View, form: Form, point: Any) -> Any:
+        """The point in another view; by way of the original unless this one was made from it."""
+        steps, depth = self.stack.steps, len(outer.stack.steps)
+        if steps[:depth] == outer.stack.steps:
+            return expanded(Stack(outer.stack.inner, steps[depth:]).lift_point(form, point))
+        lowered = outer.lowered(form, self.lifted(form, point))
+        size = outer.problem.m if form == "lmi" else outer.cone.dim
+        return np.zeros(size) if lowered is None else lowered
+
     def lowered(self, form: Form, point: Any) -> Array | None:
         return self.stack.lowered(form, None if point is None else expanded(point))
 
@@ -95,8 +104,11 @@ class View:
         if form == "lmi":
             if not free:
                 return point
+            residual = slack_of(problem, point)[:free]
+            if norm(residual) <= 8 * EPS * norm(point * self.lengths):
+                return point
             equations = self.memory.kept("equations on y", problem, self._equations_on_y)
-            return point + equations.shortest(slack_of(problem, point)[:free])
+            return point + equations.shortest(residual)
         if free:  # where they are kept through the Newton steps, only this question fills them in
             return self.question(form).point_near(point)
         question = self.memory.kept("equations on X", problem, lambda: self.question(form))

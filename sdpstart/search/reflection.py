@@ -5,42 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from sdpstart.arrays import Array, norm
-from sdpstart.compact import Compact
 from sdpstart.costs import eigen_seconds
-from sdpstart.flats import LmiFlat
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
 from sdpstart.result import Status
+from sdpstart.search.first_projection import projected_identity
+
+__all__ = ["RELAXATION", "Reflections", "projected_identity"]
 
 RELAXATION = 1.6
-_SMALLEST_COMPACT = 40_000  # numbers; a smaller point is handled faster as an array
-_SPARSITY = 10  # a compact point must leave out all but one in so many
-_LARGEST_SHOWN = 1e6  # numbers; a callback is not worth a larger array
-_LEAST_TAU = 0.5  # keeps the projection on the flat's own side of the origin
-
-
-def projected_identity(question: Question, monitor: Monitor) -> Finding:
-    """The first iterate, which needs only the entries that the data touches."""
-    flat, identity, degree = question.flat, question.packing.identity, question.cone.degree
-    anchor = flat.anchor / question.unit
-    tau = max(float(anchor @ identity) + 1, _LEAST_TAU) / float(anchor @ anchor + 1)
-    packed = flat.anchor + flat.along(identity) * (question.unit / tau)
-    residual = norm(packed * (tau / question.unit) - identity) / max(degree, 1) ** 0.5
-    packing = question.packing
-
-    def blocks() -> list[Array] | None:
-        return (
-            None if question.cone.dim > _LARGEST_SHOWN else question.blocks(packing.unpack(packed))
-        )
-
-    monitor.step("reflection", residual, blocks)
-    if isinstance(flat, LmiFlat):
-        return Finding(Status.STRICTLY_FEASIBLE, flat.coordinates(packed))
-    packed = flat.polished(packed)
-    if question.cone.dim > max(_SMALLEST_COMPACT, _SPARSITY * len(packing.support)):
-        point = Compact(question.cone, packing.support, packing.on_support(packed))
-        return Finding(Status.STRICTLY_FEASIBLE, point)
-    return Finding(Status.STRICTLY_FEASIBLE, packing.unpack(packed))
 
 
 class Reflections:

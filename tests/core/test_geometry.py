@@ -3,9 +3,13 @@ import pytest
 import scipy.sparse as sp
 from planted import interior_blocks, random_blocks
 
+from sdpstart.compact import expanded
 from sdpstart.cones import Cone
 from sdpstart.cones.stacks import Crowd
 from sdpstart.flats import RowBasis
+from sdpstart.presolve import Question
+from sdpstart.problem import from_rows
+from sdpstart.search.first_projection import _by_basis, _by_plain_gram
 
 SHAPE = [("psd", 3), ("soc", 4), ("nonneg", 2), ("hermitian", 3), ("psd", 3), ("soc", 2)]
 
@@ -109,3 +113,19 @@ def test_a_step_length_never_passes_the_boundary_and_loses_little(shape, is_hidd
         direction = cone.apply(lambda values: np.exp(3 * values) / 1e6 - 1, direction / 4)
     part, least = cone.metric(cone.identity(), cone.identity()).parts[0][0], cone.margin(direction)
     assert least * 1.021 <= part.lowest(direction) <= least + 1e-12 * np.abs(direction).max()
+
+
+@pytest.mark.parametrize("form", ["equality", "lmi"])
+@pytest.mark.parametrize("rows", ["dense", "apart", "sparse"])
+def test_both_ways_to_the_first_projection_agree(form, rows):
+    rng = np.random.default_rng(7)
+    cone = Cone(SHAPE if rows == "dense" else [("psd", 150), ("soc", 3)])
+    full = np.array([cone.join(random_blocks(rng, cone.blocks)) for _ in range(9)])
+    if rows != "dense":
+        found = cone.locate(np.arange(cone.dim))
+        owner = (found.row + found.column) % 200
+        full *= (owner == np.arange(9)[:, None]) | ((owner == 10) & (rows == "sparse"))
+    question = Question(from_rows(cone, full[1:], rng.normal(size=8), full[0]), form)
+    (point, residual), expected = _by_plain_gram(question), _by_basis(question)
+    np.testing.assert_allclose(expanded(point), expanded(expected[0]), atol=1e-12)
+    assert residual == pytest.approx(expected[1])

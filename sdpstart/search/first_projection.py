@@ -1,0 +1,128 @@
+"""Project the identity onto the homogenised flat. That alone settles most easy problems.
+
+With the flat's nearest point to the origin as its anchor, the result is the anchor plus a multiple
+of the identity's part along the flat. Only the entries that the data touches are needed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sdpstart.arrays import Array, Sparse, combination, entry_rows, norm
+from sdpstart.compact import Compact, Point, expanded
+from sdpstart.flats import LmiFlat
+from sdpstart.monitor import Monitor
+from sdpstart.presolve import Finding, Question
+from sdpstart.result import Status
+
+_SMALLEST_COMPACT = 10_000  # numbers; a smaller point is handled faster as an array
+_SPARSITY = 10  # a compact point must leave out all but one in so many
+_LARGEST_SHOWN = 1e6  # numbers; a callback is not worth a larger array
+_LEAST_TAU = 0.5  # keeps the projection on the flat's own side of the origin
+_MOST_PLAIN_ROWS = 600  # beyond this, the factorisation is worth keeping for the later stages
+_SMALL = 50_000  # numbers, or terms of a sparse product, that cost less than setting up a basis
+_CLEAR_PIVOT = 1e-4  # relative; with none smaller, one solve is accurate enough to be proven
+_LEAST_OFFSET = 1e-10  # a squared offset below this share of |C|^2 is lost in the subtraction
+
+
+def projected_identity(question: Question, monitor: Monitor) -> Finding:
+    point, residual = _by_plain_gram(question) or _by_basis(question)
+
+    def blocks() -> list[Array] | None:
+        is_shown = question.cone.dim <= _LARGEST_SHOWN
+        return question.blocks(question.point_matrix(expanded(point))) if is_shown else None
+
+    monitor.step("reflection", residual / max(question.cone.degree, 1) ** 0.5, blocks)
+    return Finding(Status.STRICTLY_FEASIBLE, point)
+
+
+def _multiple(offset: float, trace: float, degree: int) -> float:
+    """From the anchor's length and trace. The flat is scaled to an anchor as long as I."""
+    unit = offset / max(degree, 1) ** 0.5 or 1.0
+    return unit * ((offset / unit) ** 2 + 1) / max(trace / unit + 1, _LEAST_TAU)
+
+
+def _by_basis(question: Question) -> tuple[Point, float]:
+    """The form's point, and the distance from its matrix, scaled back, to the identity."""
+    flat, packing, cone = question.flat, question.packing, question.cone
+    multiple = _multiple(question.offset, float(flat.anchor @ packing.identity), cone.degree)
+    packed = flat.anchor + multiple * flat.along(packing.identity)
+    residual = norm(packed / multiple - packing.identity)
+    if isinstance(flat, LmiFlat):
+        return flat.coordinates(packed), residual
+    packed = flat.polished(packed)
+    if _is_compact(cone.dim, len(packing.support)):
+        return Compact(cone, packing.support, packing.on_support(packed)), residual
+    return packing.unpack(packed), residual
+
+
+@np.errstate(all="ignore")
+def _by_plain_gram(question: Question) -> tuple[Point, float] | None:
+    """The same from inner products of the data as it is stored, for a third of the calls."""
+    problem, cone, rows = question.problem, question.cone, question.problem.rows
+    if question.noise or cone.free or not cone.is_symmetric or not rows.nnz:
+        return None
+    owner = entry_rows(rows)
+    if (solve := _plain_solver(rows, owner)) is None:
+        return None
+    identity = Compact(cone, cone.diagonal, np.ones(cone.degree))
+    traces = np.bincount(owner, rows.data * identity.at(rows.indices), problem.m)
+    cost, side = Compact(cone, problem.cost.indices, problem.cost.data), problem.b
+    if question.is_lmi:
+        side = np.bincount(owner, rows.data * cost.at(rows.indices), problem.m)
+    for_identity, for_side = solve(traces), solve(side)
+    square, trace = float(for_side @ side), float(for_side @ traces)
+    normal = float(for_identity @ traces)  # the squared length of I's part normal to the flat
+    if question.is_lmi:
+        whole = float(cost.values @ cost.values)
+        square, trace = whole - square, float(cost.at(cone.diagonal).sum()) - trace
+        normal = cone.degree - normal
+        if square < _LEAST_OFFSET * whole:
+            return None
+    if not 0 <= square < np.inf:
+        return None
+    multiple = _multiple(square**0.5, trace, cone.degree)
+    residual = max((square / multiple - 2 * trace) / multiple + normal, 0.0) ** 0.5
+    y = for_side - multiple * for_identity
+    if question.is_lmi:
+        return y, residual
+    if _is_compact(cone.dim, rows.nnz + cone.degree):
+        index, slot = np.unique(np.concatenate([rows.indices, cone.diagonal]), return_inverse=True)
+        terms = np.concatenate([rows.data * y[owner], multiple * identity.values])
+        return Compact(cone, index, np.bincount(slot, terms)), residual
+    x = combination(rows, y)
+    x[cone.diagonal] += multiple
+    return x, residual
+
+
+def _plain_solver(rows: Sparse, owner: Array) -> Callable[[Array], Array] | None:
+    """For A A', if the rows share no entry, or are few and clearly independent."""
+    (m, width), nnz = rows.shape, len(owner)
+    if width < _SMALL + _SPARSITY * nnz:
+        counts = np.bincount(rows.indices)
+        pairs = float(counts @ counts)
+    else:
+        used = np.sort(rows.indices)
+        pairs = np.inf if (used[1:] == used[:-1]).any() else nnz
+    if pairs == nnz:
+        squares = np.bincount(owner, rows.data**2, m)
+        return (
+            (lambda side: side / squares) if 0 < squares.min() <= squares.max() < np.inf else None
+        )
+    if m * width < _SMALL:
+        gram = (full := rows.toarray()) @ full.T
+    elif m <= _MOST_PLAIN_ROWS and pairs < _SMALL + 4 * nnz:
+        gram = (rows @ rows.T).toarray()
+    else:
+        return None
+    factor, failed = lapack.dpotrf(gram, lower=True, clean=False)
+    if failed or not (factor.diagonal() ** 2 / gram.diagonal()).min() > _CLEAR_PIVOT:
+        return None
+    return lambda side: lapack.dpotrs(factor, side, lower=True)[0]
+
+
+def _is_compact(dim: int, entries: int) -> bool:
+    return dim > max(_SMALLEST_COMPACT, _SPARSITY * entries)

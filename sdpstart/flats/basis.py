@@ -49,8 +49,13 @@ class RowBasis:
         self.clear = m  # how many of `rows` are clearly independent; the others come last
         self._mix: Sparse | None = None
         weights = np.ones(m) if sizes is None else self.lengths / np.where(alive, sizes, 1.0)
-        is_clear = alive.all() and weights.min(initial=1) > _CLEAR_OF_NOISE * tol
-        solve = factor_gram(self.rows) if is_clear else None
+        living = self.rows if alive.all() else self.rows[alive]
+        is_clear = weights[alive].min(initial=1) > _CLEAR_OF_NOISE * tol
+        solve = factor_gram(living) if is_clear else None
+        if solve is not None and not alive.all():
+            self.rows, self.kept, self.redundant = living, self.kept[alive], self.kept[~alive]
+            self._mix = _picking(self.kept, 1 / self.lengths)
+            self.relations, self.clear = _picking(self.redundant, 1 / self.lengths), self.rank
         if solve is None:
             solve = self._sift(alive, tol, weights)
         self.solve: Solve = solve
@@ -138,6 +143,11 @@ class RowBasis:
         if len(order):
             self.relations = sp.csr_array(sp.vstack(relations, format="csr")[order] @ unscale)
         return solve
+
+
+def _picking(rows: Array, scales: Array) -> Sparse:
+    """Those rows of the diagonal matrix `scales`."""
+    return sp.csr_array((scales[rows], rows, np.arange(len(rows) + 1)), (len(rows), len(scales)))
 
 
 def _with_orthonormal_tail(solve: Solve, head: int) -> Solve:

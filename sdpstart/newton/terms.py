@@ -109,8 +109,8 @@ class RankTwoTerms:
         for first, last in pairwise(cuts):
             low, high = bounds[first], bounds[last]
             summing = sp.csr_array((np.ones(t - low), np.arange(t - low), bounds[first:] - low))
-            own = p[low:high], h[low:high], starts[first:last] - low
-            rest = p[low:], h[low:], summing, (owners[first:], owners[first:last])
+            own = _span(p, low, high), _span(h, low, high), starts[first:last] - low
+            rest = _span(p, low, t), _span(h, low, t), summing, (owners[first:], owners[first:last])
             chunks.append(_Chunk(*own, *rest))
         return chunks
 
@@ -142,6 +142,16 @@ class RankTwoTerms:
             if len(chunk.own_starts) < summed.shape[1]:
                 summed = np.add.reduceat(summed, chunk.own_starts, axis=1)
             add_block(gram, *chunk.target, summed)
+
+
+def _span(vectors: Matrix, low: int, high: int) -> Matrix:
+    """`vectors[low:high]`, without the search through every entry that SciPy's slicing makes."""
+    if isinstance(vectors, np.ndarray):
+        return vectors[low:high]
+    starts = vectors.indptr[low : high + 1]
+    own = slice(starts[0], starts[-1])
+    entries = vectors.data[own], vectors.indices[own], starts - starts[0]
+    return sp.csr_array(entries, shape=(high - low, vectors.shape[1]))
 
 
 def _times(vectors: Matrix, matrix: Array) -> Array:

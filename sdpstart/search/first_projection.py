@@ -102,8 +102,7 @@ def _plain_solver(rows: Sparse, owner: Array) -> Callable[[Array], Array] | None
     """For A A', if the rows share no entry, or are few and clearly independent."""
     (m, width), nnz = rows.shape, len(owner)
     if width < _SMALL + _SPARSITY * nnz:
-        counts = np.bincount(rows.indices)
-        pairs = float(counts @ counts)
+        pairs = float(np.bincount(rows.indices).take(rows.indices).sum())
     else:
         used = np.sort(rows.indices)
         pairs = np.inf if (used[1:] == used[:-1]).any() else nnz

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sdpstart.api import check, reduce, relax, solve, threshold
+from sdpstart.api import check, reduce, relax, solve, threshold, verify
 from sdpstart.exceptions import InputError
 from sdpstart.formats import read, write
 from sdpstart.problem import Problem
@@ -36,6 +36,7 @@ __all__ = [
     "relax",
     "solve",
     "threshold",
+    "verify",
     "warm_start",
     "write",
 ]

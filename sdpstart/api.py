@@ -7,9 +7,10 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from sdpstart.evidence.verification import Verification, verification_of
 from sdpstart.exceptions import InputError
 from sdpstart.problem import MODEL_READERS, Problem
-from sdpstart.result import CONFLICT_FINDERS, Result, Step
+from sdpstart.result import CONFLICT_FINDERS, Result, Status, Step
 from sdpstart.search import Reduction, check_problem, reduce_problem
 from sdpstart.search.conflict import find_conflict
 from sdpstart.solution import Solution
@@ -123,6 +124,20 @@ def threshold(
     from sdpstart.modeling.threshold import model_threshold
 
     return model_threshold(model, parameter, low, high, tol, time_limit)
+
+
+def verify(result: Any, exact: bool = False) -> Verification:
+    """Check the evidence of a `Result` or a `Solution` again, without searching.
+
+    exact: also confirm it in exact arithmetic, on the data as it is stored. Evidence that holds
+        only within tolerance is then "inexact". This needs python-flint.
+    """
+    if not isinstance(result, Result | Solution):
+        raise InputError(f"expected a result of check or solve, not {type(result).__name__}")
+    figures = {}
+    if isinstance(result, Result) and result.status != Status.UNDECIDED:
+        figures = {"is_exact": result.is_exact}
+    return verification_of(result, figures, exact)
 
 
 def _read_cvxpy(model: Any) -> Problem:

@@ -92,8 +92,11 @@ def build_parser() -> argparse.ArgumentParser:
         verify,
         "verify",
         "check a stored result again, without searching",
-        "0 verified, 1 rejected, 2 bad input, 4 the result is undecided",
+        "0 verified, 1 rejected, 2 bad input, 4 the result is undecided,\n"
+        "  or with --exact it holds only within tolerance",
     )
+    exact = "confirm it in exact arithmetic too; needs python-flint"
+    add("--exact", action="store_true", help=exact)
     add("result", metavar="RESULT", help="a file from `check --out` or `solve --out`")
     return parser
 

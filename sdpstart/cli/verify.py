@@ -4,78 +4,105 @@ from __future__ import annotations
 
 import os
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+import sdpstart
 from sdpstart.cli import exits
 from sdpstart.cli.output import load_and_warn, print_about, print_json, printable
 from sdpstart.cli.progress import Progress
 from sdpstart.cli.solve import as_the_file_sees_it
-from sdpstart.evidence import figures, result_fault, solution_fault
+from sdpstart.evidence import figures
+from sdpstart.evidence.stated import claim_of
+from sdpstart.evidence.verification import is_exact_by_the_judge, require_flint, verification_of
 from sdpstart.exceptions import InputError
 from sdpstart.formats.results import Record, StoredResults, stated_figures
-from sdpstart.result import Result, Status
+from sdpstart.problem import Problem
+from sdpstart.result import Result
 
-_EXITS = {"verified": exits.SUCCESS, "rejected": exits.REFUTED, "undecided": exits.UNDECIDED}
+# The first that any result has is the verdict on the file.
+_EXITS = {
+    "rejected": exits.REFUTED,
+    "inexact": exits.UNDECIDED,
+    "undecided": exits.UNDECIDED,
+    "verified": exits.SUCCESS,
+}
 
 
 def run(arguments: Namespace) -> int:
+    if arguments.exact:
+        require_flint()
     problem, convention = load_and_warn(arguments.file)
     with Progress(os.path.basename(arguments.result)), np.errstate(all="ignore"):
         stored = StoredResults(arguments.result, problem, convention)
-        findings = [_judged(stored, record) for record in stored.records]
+        findings = [_judged(stored, record, arguments.exact) for record in stored.records]
     fault = None
     if not findings:
         fault = f"it belongs to another problem than {arguments.file}"
     elif not stored.document.is_intact:
         fault = "the file was altered after it was written: its checksum does not match"
-    faults = [finding["fault"] for finding in findings if finding["fault"]]
-    fault = faults[0] if faults else fault
-    is_undecided = any(finding["status"] == Status.UNDECIDED for finding in findings)
-    verdict = "rejected" if fault else "undecided" if is_undecided else "verified"
+    fault = next((finding["fault"] for finding in findings if finding["fault"]), fault)
+    verdicts = {"rejected"} if fault else {finding["verdict"] for finding in findings}
+    verdict = next(each for each in _EXITS if each in verdicts)
 
     if arguments.json:
         summary = {"file": arguments.file, "result": arguments.result, "verdict": verdict}
-        print_json(summary | {"fault": fault, "results": findings})
+        print_json(summary | {"exact": arguments.exact, "fault": fault, "results": findings})
     elif fault:
         print_about(arguments.result, f"rejected: {printable(fault)}")
     else:
-        print_about(arguments.result, "\n  ".join([verdict, *map(_described, findings)]))
+        head = verdict + " in exact arithmetic" * (arguments.exact and verdict == "verified")
+        print_about(arguments.result, "\n  ".join([head, *map(_described, findings)]))
     return _EXITS[verdict]
 
 
-def _judged(stored: StoredResults, record: Record) -> dict[str, Any]:
+def _judged(stored: StoredResults, record: Record, exact: bool) -> dict[str, Any]:
     try:
         claim = stored.restored(record)
-        if isinstance(claim, Result):
-            fault = result_fault(claim, stated_figures(record))
-            fault = fault and f"{claim.status} in {claim.form} form is not proven: {fault}"
-            claim.is_exact = not fault and figures.is_exact(claim)
-            found = {"status": claim.status, "form": claim.form, "fault": fault}
-            return found | {
-                "is_exact": claim.is_exact,
-                "caveat": "" if fault else figures.caveat(claim),
-            }
-        shown = as_the_file_sees_it(claim, stored.convention)
-        fault = solution_fault(claim.problem, claim)
-        values = {"objective": shown.objective, "bounds": shown.bounds}
-        fault = fault and f"{shown.status} is not proven: {fault}"
-        return {"status": shown.status, **values, "fault": fault}
+        stated = stated_figures(record) if isinstance(claim, Result) else {}
+        verdict, reason = verification_of(claim, stated, exact, partial(_a_point, claim.problem))
     except InputError as error:
-        return {"status": None, "fault": f"a result is malformed: {error}"}
+        return {"status": None, "verdict": "rejected", "fault": f"a result is malformed: {error}"}
+    holds = verdict in ("verified", "inexact")
+    is_exact = verdict == "verified" and (exact or is_exact_by_the_judge(claim))
+    found: dict[str, Any] = {"verdict": verdict, "is_exact": is_exact, "caveat": ""}
+    if isinstance(claim, Result):
+        claim.is_exact, what = is_exact, f"{claim.status} in {claim.form} form"
+        found |= {"status": claim.status, "form": claim.form}
+        found["caveat"] = figures.caveat(claim) if holds else ""
+    else:
+        shown = as_the_file_sees_it(claim, stored.convention)
+        found |= {
+            "status": (what := shown.status),
+            "objective": shown.objective,
+            "bounds": shown.bounds,
+        }
+    found["fault"] = f"{what} is not proven: {reason}" if verdict == "rejected" else None
+    return found | {"reason": reason}
+
+
+def _a_point(problem: Problem) -> Any:
+    """Files of version 1 state a ray without the point from which it starts."""
+    result = sdpstart.check(problem)
+    return None if result.status in ("infeasible", "undecided") else claim_of(result).point
 
 
 def _described(finding: dict[str, Any]) -> str:
-    status = finding["status"]
-    if status == Status.UNDECIDED:
-        return f"The result for the {finding['form']} form is undecided: it claims nothing."
-    if finding.get("caveat"):
-        within = f"The evidence shows {status} in {finding['form']} form within tolerance only."
-        return f"{within} {finding['caveat']}"
-    if "form" in finding:
-        return f"The evidence proves {status} in {finding['form']} form."
-    if status in ("infeasible", "unbounded"):
-        return f"The certificate proves {status}."
-    low, high = finding["bounds"]
-    return f"{status}: objective {finding['objective']:.8g}, proven bounds [{low:.8g}, {high:.8g}]."
+    status, is_exact = finding["status"], finding["is_exact"]
+    where = f" in {finding['form']} form" if "form" in finding else ""
+    if finding["verdict"] == "undecided":
+        return f"The result{where} is {status}: it claims nothing."
+    if where or status in ("infeasible", "unbounded"):
+        what = "evidence" if where else "certificate"
+        line = f"The {what} proves {status}{where}."
+        if not is_exact:
+            line = f"The {what} shows {status}{where} within tolerance only. {finding['caveat']}"
+    else:
+        low, high = finding["bounds"]
+        bounds = f"bounds [{low:.8g}, {high:.8g}]"
+        bounds = f"proven {bounds}" if is_exact else f"{bounds} within tolerance"
+        line = f"{status}: objective {finding['objective']:.8g}, {bounds}."
+    why = f"\n    Not exact: {finding['reason']}." * (finding["verdict"] == "inexact")
+    return line.rstrip() + why

@@ -1,0 +1,192 @@
+"""Check a finished result again: by the judge, and on request in exact arithmetic too."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from copy import copy
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from sdpstart.arrays import row_norms
+from sdpstart.evidence.claim import Claim
+from sdpstart.evidence.judge import Judge
+from sdpstart.evidence.optimum import solution_fault
+from sdpstart.evidence.stated import claim_of, result_fault, stated_claim, stated_x
+from sdpstart.exceptions import InputError
+from sdpstart.problem import Form, Problem
+from sdpstart.result import Result, Status
+from sdpstart.solution import Solution
+
+if TYPE_CHECKING:
+    from sdpstart.evidence.exact import Checker
+
+
+class Verification(NamedTuple):
+    """True if verified. `reason` says why not."""
+
+    verdict: Literal["verified", "rejected", "inexact", "undecided"]
+    reason: str = ""
+
+    def __bool__(self) -> bool:
+        return self.verdict == "verified"
+
+
+_VERIFIED = Verification("verified")
+_NO_POINT = "no point that meets the equations and lies in the cone exactly was found next to"
+
+
+def require_flint() -> None:
+    if find_spec("flint") is None:
+        raise InputError('exact verification needs python-flint: pip install "sdpstart[exact]"')
+
+
+def verification_of(
+    stated: Result | Solution,
+    figures: Mapping[str, Any],
+    exact: bool,
+    find_point: Callable[[], Any] | None = None,
+) -> Verification:
+    """`figures` are those stated beside a result; `find_point` is as in `solution_fault`."""
+    if exact:
+        require_flint()
+    if stated.problem is None:
+        return Verification("undecided", "it stands for an error, and claims nothing")
+    with np.errstate(all="ignore"):
+        if isinstance(stated, Solution):
+            if fault := solution_fault(stated.problem, stated, find_point):
+                return Verification("rejected", fault)
+            return _exact_solution(stated, find_point) if exact else _VERIFIED
+        if fault := result_fault(stated, figures):
+            is_disputed = exact and stated.status == Status.STRICTLY_FEASIBLE
+            return (
+                _thin_point(stated, figures, fault)
+                if is_disputed
+                else Verification("rejected", fault)
+            )
+        if stated.status == Status.UNDECIDED:
+            return Verification("undecided", "it claims nothing")
+        return exact_verdict(stated.problem, stated.form, claim_of(stated)) if exact else _VERIFIED
+
+
+def is_exact_by_the_judge(stated: Result | Solution) -> bool:
+    """Whether evidence without a fault needs no tolerance. Its own word for it is not taken."""
+    problem = stated.problem
+    if isinstance(stated, Result):
+        return Judge(problem, stated.form).is_exact(claim_of(stated))
+    if refutation := _refutation(stated):
+        form, claim = refutation
+        if not Judge(problem, form).is_exact(claim):
+            return False
+    return all(
+        point is not None and Judge(problem, form).is_exactly_feasible(point)
+        for form, point, _ in _needed_points(stated)
+    )
+
+
+def exact_verdict(problem: Problem, form: Form, claim: Claim) -> Verification:
+    """What the exact checker alone makes of a claim."""
+    from sdpstart.evidence.exact import BOUNDARY, OUTSIDE
+
+    checker, is_lmi = _checker(problem, form), form == "lmi"
+    point, certificate = claim.point, claim.certificate
+    if claim.status == Status.STRICTLY_FEASIBLE:
+        position = checker.position(point, is_lmi)
+        if position in (OUTSIDE, BOUNDARY):
+            where = "outside" if position == OUTSIDE else "on the boundary of"
+            return Verification("rejected", f"the point lies {where} the cone")
+        if checker.proves("interior", point, is_lmi):
+            return _VERIFIED
+        return Verification(
+            "inexact",
+            "the point cannot be moved onto the equations exactly and stay interior; "
+            "redundant equations may disagree by rounding",
+        )
+    if claim.status == Status.INFEASIBLE:
+        by_signs = checker.signs(claim.chain or [certificate], not is_lmi) == "infeasible"
+        if by_signs or checker.proves("farkas", certificate, not is_lmi):
+            return _VERIFIED
+        if claim.chain:
+            return Verification("inexact", "the chain of faces does not follow from signs alone")
+        return Verification(
+            "inexact", "the certificate is not interior, nor rounds to an exact one"
+        )
+    by_signs = checker.signs([certificate], not is_lmi) == "face"
+    if not (by_signs or checker.proves("exposing", certificate, not is_lmi)):
+        return Verification("inexact", "the certificate does not round to one that exposes a face")
+    if checker.proves("feasible", point, is_lmi):
+        return _VERIFIED
+    return Verification("inexact", f"no point is interior, but {_NO_POINT} the stated one")
+
+
+def _thin_point(result: Result, figures: Mapping[str, Any], fault: str) -> Verification:
+    """A margin that is too thin for floating point is still decided by exact arithmetic."""
+    with suppress(InputError):
+        claim = claim_of(result)
+        if claim.point is not None and not Judge(result.problem, result.form).point_fault(
+            claim.point
+        ):
+            silent = copy(result)  # so that only its figures are judged
+            silent.status = Status.UNDECIDED
+            outcome = exact_verdict(result.problem, result.form, claim)
+            is_true = outcome and not result_fault(silent, {**figures, "is_exact": False})
+            if is_true or outcome.verdict == "rejected":
+                return outcome
+    return Verification("rejected", fault)
+
+
+def _exact_solution(solution: Solution, find_point: Callable[[], Any] | None) -> Verification:
+    problem, is_bounded = solution.problem, np.isfinite(solution.bounds)
+    if refutation := _refutation(solution):
+        if not (outcome := exact_verdict(problem, *refutation)):
+            return outcome
+    elif solution.status == "optimal" and not is_bounded.all():
+        return Verification("inexact", "optimality rests on small residuals, not on two bounds")
+    elif not is_bounded.any():
+        return Verification("undecided", "it has no bounds, so it claims nothing")
+    for form, stated, most in _needed_points(solution):
+        point = find_point() if stated is None and find_point else stated
+        if not _checker(problem, form).proves("feasible", point, form == "lmi", most):
+            return Verification("inexact", f"{_NO_POINT} that of the {form} form")
+    return _VERIFIED
+
+
+def _refutation(solution: Solution) -> tuple[Form, Claim] | None:
+    if solution.status not in ("infeasible", "unbounded"):
+        return None
+    form: Form = "equality" if solution.status == "infeasible" else "lmi"
+    return form, stated_claim(
+        solution.problem, form, "infeasible", None, None, solution.certificate
+    )
+
+
+def _needed_points(solution: Solution) -> Iterator[tuple[Form, Any, float | None]]:
+    """Those that must be feasible, each with the most that its <C, X> or -b.y may be."""
+    problem, (lower, upper) = solution.problem, solution.bounds
+    if (solution.status, problem.form) == ("unbounded", "equality"):
+        yield "equality", stated_x(problem, solution.compact or solution.blocks), None
+    if (solution.status, problem.form) == ("infeasible", "lmi"):
+        yield "lmi", solution.y, None
+    y, x = (solution.y, solution.compact) if solution.compact else solution.witnesses
+    if np.isfinite(lower):
+        yield "lmi", y, -lower
+    if np.isfinite(upper):
+        yield "equality", stated_x(problem, x), upper
+
+
+def _checker(problem: Problem, form: Form) -> Checker:
+    """The judge's units are passed on as guesses, on which no conclusion rests."""
+    from sdpstart.evidence.exact import Checker
+
+    def inverse_lengths(data: Problem) -> Any:
+        lengths = row_norms(data.rows)
+        return 1 / np.where(lengths > 0, lengths, 1)
+
+    cone = problem.cone
+    units = [(np.ones(cone.free + len(cone.diagonal)), inverse_lengths(problem))]
+    if balanced := Judge(problem, form).units:
+        sizes = balanced.constraints * inverse_lengths(balanced.problem)
+        units.append((np.roll(balanced.lines, cone.free), sizes))
+    return Checker(problem, units)

@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from sdpstart.arrays import Array
+from sdpstart.evidence.optimum import objective_of
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import RULES
 from sdpstart.problem import Form, Problem, slack_of
@@ -15,7 +16,7 @@ from sdpstart.solution import Solution
 from sdpstart.solving.faces import Faces
 from sdpstart.solving.memory import Memory
 from sdpstart.solving.nearby import feasible_near
-from sdpstart.solving.points import Iterate
+from sdpstart.solving.points import SENSE, Iterate
 from sdpstart.solving.repair import towards
 from sdpstart.solving.report import solution_of
 from sdpstart.solving.run import Run
@@ -26,6 +27,7 @@ from sdpstart.threads import blas_threads_for
 
 Engine = Callable[[Problem], tuple[Array, Array] | None]  # gives X, as a vector, and y
 Stage = tuple[View, dict[Form, Array]]  # with the strict points that are known there
+_PARTS_OF_TOLERANCE = (0.1, 0.4, 0.8)  # that are spent on moving inwards, in turn
 
 
 def solve_with(problem: Problem, engine: Engine, monitor: Monitor, offset: float = 0.0) -> Solution:
@@ -81,14 +83,29 @@ def _examine(run: Run, view: View, interior: dict[Form, Array], x: Array, y: Arr
 def _repair(run: Run, iterate: Iterate, form: Form, anchor: Array | None) -> None:
     view, best = iterate.view, run.best
     point = view.on_flat(form, iterate.of(form))
-    if view.is_inside(form, point):
-        return best.admit(view, form, point)
-    best.admit(view, form, point, iterate)
-    if anchor is not None:
-        best.admit(
-            view, form, towards(view, form, point, anchor, best.allowed(iterate.value[form]))
-        )
-    if anchor is not None and not best.is_optimal:
-        near = feasible_near(view.problem, form, point, run.monitor)
-        if near is not None and view.is_inside(form, near):
-            best.admit(view, form, near)
+    if not view.is_inside(form, point):
+        best.admit(view, form, point, iterate)
+        if anchor is None:
+            return
+        point = _inside_near(run, view, form, point, anchor)
+    best.admit(view, form, point)
+    if anchor is not None and view.relaxes(form):
+        # Off the face the point needs a push, which is larger the closer it is to the boundary.
+        cost = abs(objective_of(view.problem, form, anchor - point))
+        for part in _PARTS_OF_TOLERANCE:
+            share = min(part * best.allowed(iterate.value[form]) / (cost or 1.0), 1.0)
+            if not best.is_optimal:
+                best.admit(view, form, point + share * (anchor - point))
+
+
+def _inside_near(run: Run, view: View, form: Form, point: Array, anchor: Array) -> Array:
+    """On the way to the anchor, unless that costs much of the tolerance."""
+    value = objective_of(view.problem, form, point)
+    allowed = run.best.allowed(value + view.offset)
+    inside = towards(view, form, point, anchor, allowed)
+    if abs(objective_of(view.problem, form, inside) - value) <= _PARTS_OF_TOLERANCE[0] * allowed:
+        return inside
+    near = feasible_near(view.problem, form, point, run.monitor)
+    if near is None or not view.is_inside(form, near):
+        return inside
+    return min(inside, near, key=lambda each: SENSE[form] * objective_of(view.problem, form, each))

@@ -106,7 +106,7 @@ def test_no_time_and_no_point_is_user_limit(solve, objective):
     model = cp.Problem(model.objective, [*model.constraints, X[0, 1] >= 2])
     solve(model, time_limit=0)
     assert model.status == "user_limit"
-    if objective != "spectral":
+    if solve is sdpstart.solve or (objective != "spectral" and cp.__version__ >= "1.9"):
         assert X.value is None or np.isnan(X.value).all()
 
 

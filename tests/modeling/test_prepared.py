@@ -1,6 +1,7 @@
 """`Prepared` in front of three solvers, against known optima and Clarabel alone."""
 
 import cvxpy as cp
+import numpy as np
 import pytest
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 
@@ -95,3 +96,19 @@ def test_a_solver_object_and_one_without_cones():
 def test_an_unknown_solver_is_refused_at_once(name):
     with pytest.raises(InputError, match=str(name)):
         Prepared(name)
+
+
+@pytest.mark.parametrize("name", ["CLARABEL", "SCS"])
+def test_exponential_and_power_cones(name):
+    X, p, x = cp.Variable((2, 2), PSD=True), cp.Variable(4), cp.Variable((20, 3))
+    means = [cp.PowCone3D(x[:, 0], x[:, 1], x[:, 2], 0.25), cp.sum(x[:, :2]) == 40]
+    powers = [cp.ExpCone(x[:, 0], x[:, 1], x[:, 2]), cp.sum(x[:, 0]) == 20, cp.sum(x[:, 1]) == 20]
+    for objective, constraints, optimum in (
+        (cp.log_det(X), [cp.trace(X) <= 4], np.log(4)),
+        (cp.sum(cp.entr(p)), [cp.sum(p) == 1], np.log(4)),
+        (cp.sum(x[:, 2]), means, 10**0.25 * 30**0.75),
+        (-cp.sum(x[:, 2]), powers, -20 * np.e),
+    ):
+        model = cp.Problem(cp.Maximize(objective), constraints)
+        assert model.solve(solver=Prepared(name)) == pytest.approx(optimum, rel=1e-4)
+        assert model.status == "optimal"

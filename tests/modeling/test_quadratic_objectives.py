@@ -14,7 +14,7 @@ def assert_bracketed(solution, optimum, doubt=1e-9):
     assert solution.status == "optimal"
     assert low - doubt * size <= optimum <= high + doubt * size
     assert high - low <= 1e-4 * size
-    assert high == pytest.approx(solution.objective, abs=1e-9 * size)
+    assert low - 1e-9 * size <= solution.objective <= high + 1e-9 * size
 
 
 def has_no_cone(solution):
@@ -76,3 +76,11 @@ def test_a_tiny_objective_is_not_lost_in_the_absolute_tolerance():
     variances, w = 1e-7 * np.geomspace(1, 100, 10), cp.Variable(10, nonneg=True)
     model = cp.Problem(cp.Minimize(cp.quad_form(w, np.diag(variances))), [cp.sum(w) == 1])
     assert model.solve(solver=WarmSCS()) == pytest.approx(1 / np.sum(1 / variances), rel=0.03)
+
+
+def test_exponential_and_power_cones_beside_a_square():
+    x = cp.Variable(3)
+    barrier = cp.Problem(cp.Minimize(cp.sum_squares(x) - 2 * cp.sum(cp.log(x))))
+    assert_bracketed(solve_model(barrier), 3)
+    root = cp.Problem(cp.Minimize(cp.sum_squares(x)), [cp.PowCone3D(x[0], x[1], 1, 0.5)])
+    assert_bracketed(solve_model(root), 2)

@@ -70,6 +70,10 @@ class RowBasis:
         """One solve then leaves nothing to refine."""
         return self.solve is orthonormal
 
+    def dense_rows(self) -> Array:
+        """Rows that span the same space as `combine` does."""
+        return dense(self.rows)
+
     def right_side(self, b: Array) -> Array:
         """Turn `matrix @ x = b` into `rows @ x = right_side(b)`."""
         return b / self.lengths if self._mix is None else self._mix @ b

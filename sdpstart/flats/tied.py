@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import qr
 
-from sdpstart.arrays import Array, Matrix, row_norms, scale_rows
+from sdpstart.arrays import Array, Matrix, dense, row_norms, scale_rows
 from sdpstart.flats.basis import RowBasis
 from sdpstart.flats.bordered import BorderedGram
 from sdpstart.flats.ldl import Solve
@@ -28,6 +29,12 @@ class TiedBasis(RowBasis):
         self.relations = self._mix = None
         self._columns = self.rows.T
         self.solve = lambda rhs: self._solution(rhs)[:m]
+
+    def dense_rows(self) -> Array:
+        rows = dense(self.rows)
+        eliminated = qr(rows[:, : self.free])[0][:, self.free :].T @ rows
+        eliminated[:, : self.free] = 0
+        return eliminated
 
     def combine(self, w: Array) -> Array:
         x = self._columns @ w

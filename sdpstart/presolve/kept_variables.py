@@ -115,6 +115,11 @@ class TiedQuestion(Question):
     def basis(self) -> RowBasis:
         return TiedBasis(self.matrix, self.cone.free)
 
+    def certificate_matrix(self, certificate: Array) -> Array:
+        matrix = super().certificate_matrix(certificate).copy()
+        matrix[: self.cone.free] = 0
+        return matrix
+
     def certificate_near(self, z: Array) -> Array:
         certificate = super().certificate_near(z)
         if not self.is_lmi:

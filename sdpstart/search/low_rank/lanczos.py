@@ -11,6 +11,8 @@ from scipy.linalg.blas import daxpy, ddot
 from sdpstart.arrays import EPS, Array, Matrix, Sparse, entry_rows, norm, with_values
 
 _MOST_STEPS = 1500
+_MOST_KEPT = 10**8  # numbers in all the vectors of one run
+_BREAKDOWN = 1e3 * EPS  # a vector this short, relative to its terms, is rounding error
 _FIRST_LOOK = 20
 _LOOKS = 1.5  # the ratio of the steps at one look and the next
 _SETTLED = 0.05  # the least value may still move by this share of itself
@@ -32,32 +34,36 @@ def fastest(matrix: Sparse) -> Matrix:
 
 
 def lowest(
-    matrix: Sparse, diagonal: Array, negligible: float, least_steps: int = 0, count: int = 1
+    matrix: Sparse, diagonal: Array, negligible: float, least_steps: int = 0, count: int = 0
 ) -> Lowest:
-    """The least eigenvalues relative to a positive diagonal, from above.
+    """The least eigenvalues relative to a positive diagonal, from above, and `count` vectors.
 
     ARPACK restarts and reorthogonalises, which on the cluster at an optimum's zero eigenvalue
     takes many times longer than the plain recurrence does to find where the spectrum ends.
     It may rest on the cluster before it sees an eigenvalue just below, hence `least_steps`.
     """
-    factors = diagonal**-0.5
-    scaled, order = fastest(congruent(matrix, factors)), len(diagonal)
-    vector = np.random.default_rng(0).standard_normal(order)
-    basis, middle, beside = [vector / norm(vector)], [], [0.0]
+    factors, order = diagonal**-0.5, len(diagonal)
+    scaled, most_steps = fastest(congruent(matrix, factors)), min(_MOST_STEPS, _MOST_KEPT // order)
+    start = np.random.default_rng(0).standard_normal(order)
+    current = previous = start / norm(start)
+    kept, middle, beside = [], [], [0.0]
     look, earlier = max(_FIRST_LOOK, int(least_steps / _LOOKS)), np.inf
     while True:
-        vector = daxpy(basis[max(len(basis) - 2, 0)], scaled @ basis[-1], a=-beside[-1])
-        middle.append(ddot(vector, basis[-1]))
-        vector = daxpy(basis[-1], vector, a=-middle[-1])
-        length = ddot(vector, vector) ** 0.5
-        is_last = len(basis) == _MOST_STEPS or not length > 1e3 * EPS * (
-            abs(middle[-1]) + beside[-1]
-        )
-        if is_last or len(basis) >= look:
-            wanted = 0, min(count, len(basis)) - 1
+        if count:
+            kept.append(current.astype(np.float32))
+        image = daxpy(previous, scaled @ current, a=-beside[-1])
+        middle.append(ddot(image, current))
+        image = daxpy(current, image, a=-middle[-1])
+        length = ddot(image, image) ** 0.5
+        is_exhausted = not length > _BREAKDOWN * (abs(middle[-1]) + beside[-1])
+        if (is_last := is_exhausted or len(middle) >= most_steps) or len(middle) >= look:
+            wanted = 0, int(np.clip(count, 1, len(middle))) - 1
             values, mixes = eigh_tridiagonal(middle, beside[1:], select="i", select_range=wanted)
             if is_last or earlier - values[0] <= _SETTLED * max(abs(values[0]), negligible):
-                return Lowest(values, (mixes.T @ np.array(basis)).T * factors[:, None])
+                vectors = (
+                    mixes.T.astype(np.float32) @ np.array(kept) if count else np.zeros((0, order))
+                )
+                return Lowest(values, (vectors * factors).T)
             look, earlier = int(_LOOKS * look), values[0]
         beside.append(length)
-        basis.append(vector / length)
+        previous, current = current, image / length

@@ -12,7 +12,7 @@ from sdpstart.presolve.cutting.cut import is_worth_a_look
 from sdpstart.presolve.stack import CUTTING_RULES
 from sdpstart.problem import from_rows
 from sdpstart.result import Status
-from sdpstart.search.low_rank.interior import low_rank_claims
+from sdpstart.search.low_rank.claims import low_rank_claims
 
 _BUDGET = 10  # eigendecompositions for the low-rank try, a small part of a dense search
 _BUDGET_IF_CUT = 50  # the same for the pieces, whose search also pays for their overlaps
@@ -25,7 +25,7 @@ def structured_claims(
         return
     stack = Stack(question if question.is_lmi else _without_cost(question)).after(CUTTING_RULES)
     budget = _BUDGET_IF_CUT if stack.steps else _BUDGET
-    yield from low_rank_claims(question, monitor, budget * eigen_seconds(stack.inner.cone))
+    yield from low_rank_claims(stack.outer, monitor, budget * eigen_seconds(stack.inner.cone))
     if not (stack.steps and monitor.allows()):
         return
     finding = stack.lift(question.form, decide(stack.inner))

@@ -13,9 +13,8 @@ from sdpstart.monitor import Monitor
 from sdpstart.presolve import Question
 from sdpstart.problem import Form
 from sdpstart.search.low_rank.descent import Descent
-from sdpstart.search.low_rank.lagrangian import Lagrangian
 from sdpstart.search.low_rank.pattern import Pattern, product_seconds
-from sdpstart.solving.low_rank_repair import DualRepair, Mixture, PrimalRepair
+from sdpstart.search.low_rank.repair import DualRepair, Mixture, PrimalRepair
 
 _PRODUCTS = 600  # a typical count where every equation is a sphere
 _PRODUCTS_WITH_PENALTY = 1500
@@ -39,9 +38,8 @@ class LowRank:
 
     def __init__(self, question: Question) -> None:
         self._question, self._pattern = question, Pattern(question)
-        pattern = self._pattern
-        self._lagrangian = Lagrangian(pattern, pattern.cost, pattern.b, pattern.random_factor())
-        self._descent = Descent(self._lagrangian)
+        self._descent = Descent(self._pattern)
+        self._lagrangian = self._descent.lagrangian
         self._primal: PrimalRepair | None = None
         self._gaps: list[float] = []
         self._last_proof, self._proof_seconds = -np.inf, 0.0

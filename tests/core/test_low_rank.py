@@ -8,9 +8,8 @@ import sdpstart
 from sdpstart.evidence.dense_core import cholesky_ends
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Question
-from sdpstart.problem import slack_of
-from sdpstart.search.low_rank.interior import inside_points
-from sdpstart.search.low_rank.pattern import Pattern
+from sdpstart.problem import from_rows, slack_of
+from sdpstart.search.low_rank.claims import low_rank_claims
 from sdpstart.solving.low_rank import LowRank, low_rank_seconds
 
 N = 81
@@ -128,11 +127,35 @@ def test_a_form_without_interior_stalls_with_no_bound():
     assert not list(run.pairs(Monitor(), allowed)) and run.has_stalled
 
 
-def test_a_strict_point_is_found_as_sparse_plus_low_rank():
-    problem = theta_by_cuts()[0]
-    pattern = Pattern(Question.posed(problem, "equality"))
-    inside = next(inside_points(pattern, Monitor(), 1000))
-    assert np.isfinite(bracket(problem, [(pattern.compact(inside.values, inside.factor), None)])[1])
+def without_cost(problem):
+    return from_rows(problem.cone, problem.rows, problem.b)
+
+
+def correlations(value):
+    """Neighbours on an odd cycle cannot all be more opposed than -cos(pi / N)."""
+    A = [entry(i, i) for i in range(N)] + cycle()
+    return sdpstart.Problem(A, np.r_[np.ones(N), np.full(N, value)])
+
+
+def theta_below(bound):
+    """bound I - J, changed freely on the edges, can be definite only above the theta number."""
+    return sdpstart.Problem(cycle(), np.zeros(N), bound * np.eye(N) - np.ones((N, N)))
+
+
+@pytest.mark.parametrize(
+    ("problem", "form", "status"),
+    [
+        (without_cost(theta_by_cuts()[0]), "equality", "strictly_feasible"),
+        (correlations(-0.9), "equality", "strictly_feasible"),
+        (correlations(-1.1), "equality", "infeasible"),
+        (theta_below(1.01 * -odd_cycle_theta()[1]), "lmi", "strictly_feasible"),
+        (theta_below(0.99 * -odd_cycle_theta()[1]), "lmi", "infeasible"),
+    ],
+)
+def test_verdicts_come_from_a_factor(problem, form, status):
+    question = Question.posed(problem, form)
+    claim = next(low_rank_claims(question, Monitor(), 10.0))
+    assert claim.status == status and question.judge.fault(claim) is None
 
 
 def test_other_cones_and_small_blocks_are_declined():

@@ -9,6 +9,7 @@ import numpy as np
 from sdpstart.arrays import Array, norm
 from sdpstart.search.low_rank.lagrangian import Lagrangian
 from sdpstart.search.low_rank.lanczos import lowest
+from sdpstart.search.low_rank.pattern import Pattern
 
 _STEPS_PER_ROUND = 10
 _THOROUGH = 400  # Lanczos steps, which resolve about 1e-5 of the spectrum's width
@@ -22,12 +23,13 @@ _NEGLIGIBLE = 1e-3  # of the deficit: the weight of a column that does nothing t
 class Descent:
     """After each round, `deficit` estimates what the slack's negative part costs in objective."""
 
-    def __init__(self, lagrangian: Lagrangian) -> None:
-        self.lagrangian, self.deficit = lagrangian, np.inf
-        self._negative = np.zeros((lagrangian.pattern.order, 0))
+    def __init__(self, pattern: Pattern) -> None:
+        self.lagrangian = Lagrangian(pattern, pattern.cost, pattern.b, pattern.random_factor())
+        self.deficit = np.inf
+        self._negative = np.zeros((pattern.order, 0))
         self._residual = np.inf
         # The larger the problem, the dearer a proof that fails on an eigenvalue that was missed.
-        self.lanczos_steps = min(lagrangian.pattern.order // 20, _THOROUGH)
+        self.lanczos_steps = min(pattern.order // 20, _THOROUGH)
 
     def look_harder(self) -> None:
         self.lanczos_steps = max(2 * self.lanczos_steps, _THOROUGH)

@@ -7,19 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdpstart.arrays import Array, norm
+from sdpstart.arrays import Array
 from sdpstart.monitor import Monitor
-from sdpstart.presolve import Finding, Question
-from sdpstart.result import Status
 from sdpstart.search.low_rank.constraints import Spheres
 from sdpstart.search.low_rank.lagrangian import Lagrangian
 from sdpstart.search.low_rank.lanczos import lowest
-from sdpstart.search.low_rank.pattern import Pattern, product_seconds
+from sdpstart.search.low_rank.pattern import Pattern
 
 _MARGINS = 0.25 ** np.arange(1, 7)  # relative to a typical diagonal entry
 _STEPS_PER_MARGIN = 25
 _STUCK = 0.7  # three steps that leave this share of the residual end the try
-_FEWEST_PRODUCTS = 100  # a try with fewer seldom succeeds
 FIRM = 0.3  # a firmness that is not worth improving on
 _CLEAR = 1e-3  # a least eigenvalue, relative to the diagonal, that Lanczos's error cannot undo
 
@@ -42,15 +39,6 @@ def firmness(pattern: Pattern, values: Array) -> float:
     return least if least > _CLEAR else 0.0
 
 
-def low_rank_claims(question: Question, monitor: Monitor, seconds: float) -> Iterator[Finding]:
-    """Strict points of the equality form, for about so many estimated seconds."""
-    products = seconds / product_seconds(question.problem)
-    if not question.is_lmi and products >= _FEWEST_PRODUCTS:
-        pattern = Pattern(question)
-        for values, factor, _ in inside_points(pattern, monitor, products):
-            yield Finding(Status.STRICTLY_FEASIBLE, pattern.compact(values, factor))
-
-
 def inside_points(pattern: Pattern, monitor: Monitor, most_products: float) -> Iterator[Inside]:
     """Fit R R' + margin I to the equations by least squares, for ever smaller margins.
 
@@ -67,8 +55,8 @@ def inside_points(pattern: Pattern, monitor: Monitor, most_products: float) -> I
             if fit.products >= most_products or not monitor.allows():
                 return
             is_moving = fit.step()
-            history.append(norm(fit.at.residual))
-            monitor.step("low rank", history[-1] / pattern.size)
+            history.append(fit.violation)
+            monitor.step("low rank", history[-1])
             correction = pattern.shortest(fit.shortfall)
             values = margin * pattern.identity + correction
             if np.abs(correction).max() < margin and (least := firmness(pattern, values)) > FIRM:

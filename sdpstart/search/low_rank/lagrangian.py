@@ -61,6 +61,11 @@ class Lagrangian:
         return shortfall
 
     @property
+    def violation(self) -> float:
+        """The length of the residual, relative to the data."""
+        return norm(self.at.residual) / self.pattern.size
+
+    @property
     def pull(self) -> float:
         """The `stationarity` that updating the multipliers would bring about."""
         adder = self.penalised.adder(float)

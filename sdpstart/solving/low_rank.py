@@ -74,7 +74,11 @@ class LowRank:
             primal = self._primal.mixture(lagrangian, tolerance, descent.lanczos_steps)
             estimate = float(self._pattern.b @ lagrangian.y)
             violation = abs(primal.objective - estimate)
-            gap = violation + descent.deficit
+            gap = (
+                primal.objective - self.lower
+                if descent.wants_only_x
+                else violation + descent.deficit
+            )
             monitor.step("low rank", gap / max(abs(estimate), tolerance))
             self._gaps.append(gap)
             earlier = min(self._gaps[:-_PATIENCE], default=np.inf)
@@ -83,10 +87,15 @@ class LowRank:
             is_due = (
                 monitor.seconds - self._last_proof > pause or self.has_stalled or not has_time()
             )
-            if is_due or gap < 2 * tolerance:
-                yield from self._proven(monitor, primal, tolerance, is_due)
+            # Where y is ready long before X, its bound is kept and the rounds turn to X.
+            is_ready = descent.deficit + abs(lagrangian.at.objective - estimate) < tolerance / 2
+            is_early = is_ready and gap > 2 * tolerance and not descent.wants_only_x
+            if is_due or is_early or gap < 2 * tolerance:
+                yield from self._proven(monitor, primal, tolerance, is_due or is_early)
                 if self.upper - self.lower <= tolerance:
                     return
+            is_near = abs(lagrangian.at.objective - self.lower) < 0.7 * tolerance
+            descent.wants_only_x = is_near and (is_early or descent.wants_only_x)
             descent.prepare_next(violation)
 
     def _proven(

@@ -1,6 +1,7 @@
 """Large sparse problems go through the command line and its files with no n x n array."""
 
 import json
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -39,6 +40,30 @@ def cycle_cut(n):
     positions = np.r_[i * n + (i + 1) % n, (i + 1) % n * n + i]
     cost = sp.csr_array((np.full(2 * n, 0.5), (0 * positions, positions)), shape=(1, n * n))
     return from_rows(Cone([("psd", n)]), rows, np.ones(n), cost), -n * np.cos(np.pi / n)
+
+
+@pytest.fixture
+def peak_bytes():
+    tracemalloc.start()
+    yield lambda: tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("height", "form", "status"),
+    [
+        (2.0001, "lmi", "strictly_feasible"),
+        (1.99, "lmi", "infeasible"),
+        (2.0, "equality", "strictly_feasible"),
+    ],
+)
+def test_a_band_is_checked_printed_and_verified(run, peak_bytes, height, form, status):
+    n = 3000
+    sdpstart.write(path_problem(n, height), "band.dat-s")
+    assert status in run(f"check band.dat-s --form {form} --out band.npz").out
+    verified = run("verify band.dat-s band.npz --json").json
+    assert (verified["verdict"], verified["results"][0]["status"]) == ("verified", status)
+    assert peak_bytes() < 8 * n * n
 
 
 def test_a_compact_solution_is_stored_and_an_altered_one_rejected(run, tmp_path):

@@ -87,3 +87,29 @@ class Penalised:
         """The matrix that adds up the slots of each row; its `data` are the slots' weights."""
         weights: Array = np.ones(len(self.row), dtype)
         return sp.csc_array((weights, self.row, self._spread), shape=self._slots.shape[::-1])
+
+
+class Slacks:
+    """Orthant entries that lie in one penalised equation and no other, at most one in each.
+
+    Their best values have a closed form. As squares they would be caught at zero, a saddle.
+    """
+
+    def __init__(self, pattern: Pattern, spheres: Spheres, penalised: Penalised) -> None:
+        is_slack = np.zeros(pattern.order, bool)
+        is_slack[pattern.orthant] = True
+        is_slack &= (spheres.weight == 0) & (
+            np.bincount(penalised.row, minlength=pattern.order) == 1
+        )
+        slots = np.flatnonzero(is_slack[penalised.row])
+        self.equation, first = np.unique(penalised.equation[slots], return_index=True)
+        self.slot, self.row = slots[first], penalised.row[slots[first]]
+        self.coefficient = penalised.images(np.ones(pattern.order))[self.slot]
+
+    def settle(self, factor: Array, images: Array, residual: Array, wanted: Array) -> None:
+        """Overwrite the three arrays, so that the residuals come as near as they can to `wanted`."""
+        old = row_products(own := factor[self.row], own)
+        new = np.maximum(old + (wanted - residual[self.equation]) / self.coefficient, 0)
+        residual[self.equation] += self.coefficient * (new - old)
+        factor[self.row], images[self.slot] = 0, 0
+        factor[self.row, 0], images[self.slot, 0] = np.sqrt(new), self.coefficient * np.sqrt(new)

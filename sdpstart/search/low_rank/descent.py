@@ -21,11 +21,14 @@ _NEGLIGIBLE = 1e-3  # of the deficit: the weight of a column that does nothing t
 
 
 class Descent:
-    """After each round, `deficit` estimates what the slack's negative part costs in objective."""
+    """After each round, `deficit` estimates what the slack's negative part costs in objective.
+
+    Once the lower bound is good enough, `wants_only_x` spends the rounds on feasibility alone.
+    """
 
     def __init__(self, pattern: Pattern) -> None:
         self.lagrangian = Lagrangian(pattern, pattern.cost, pattern.b, pattern.random_factor())
-        self.deficit = np.inf
+        self.deficit, self.wants_only_x = np.inf, False
         self._negative = np.zeros((pattern.order, 0))
         self._residual = np.inf
         # The larger the problem, the dearer a proof that fails on an eigenvalue that was missed.
@@ -37,7 +40,7 @@ class Descent:
     def minimise(self, allowed: float, may_go_on: Callable[[], bool]) -> None:
         """A deficit far below `allowed` is not worth measuring well."""
         lagrangian = self.lagrangian
-        needed = allowed / max(self.deficit, allowed) / 2
+        needed = 0.0 if self.wants_only_x else allowed / max(self.deficit, allowed) / 2
         goal = max(_PROGRESS, needed) * lagrangian.stationarity
         is_penalised = len(lagrangian.multipliers) > 0
         for _ in range(_STEPS_PER_ROUND):
@@ -46,6 +49,11 @@ class Descent:
             left = lagrangian.stationarity
             if left < goal and not (is_penalised and left > _SHARE_OF_PULL * lagrangian.pull):
                 break
+        if self.wants_only_x:
+            self.deficit, self._negative = 0.0, self._negative[:, :0]
+            return
+        # A long descent can afford a long look.
+        self.lanczos_steps = max(self.lanczos_steps, min(lagrangian.products // 4, _THOROUGH))
         weight, rank = lagrangian.length**2 or 1.0, lagrangian.at.factor.shape[1]
         values, vectors = lowest(
             lagrangian.slack, lagrangian.stiffness, allowed / weight, self.lanczos_steps, rank
@@ -59,9 +67,14 @@ class Descent:
     def prepare_next(self, violation: float) -> None:
         """The penalty balances the `deficit` against what the `violation` costs in objective."""
         lagrangian = self.lagrangian
-        residual, growth = norm(lagrangian.at.residual), 1.0
-        if lagrangian.stationarity > lagrangian.pull:
+        residual, pull = norm(lagrangian.at.residual), lagrangian.pull
+        growth: float | None = 1.0
+        if self.wants_only_x:
+            growth = 4.0 if residual > _SLOW**2 * self._residual else 1.0
+        elif lagrangian.stationarity > pull:
             growth = 0.5
+        elif self.deficit > max(pull, violation):  # too far from a minimum to trust its estimate
+            growth = None
         elif residual > _SLOW * self._residual and violation > self.deficit:
             growth = 2.0
         self._residual = residual

@@ -57,10 +57,10 @@ def inside_points(pattern: Pattern, monitor: Monitor, most_products: float) -> I
             is_moving = fit.step()
             history.append(fit.violation)
             monitor.step("low rank", history[-1])
-            correction = pattern.shortest(fit.shortfall)
-            values = margin * pattern.identity + correction
-            if np.abs(correction).max() < margin and (least := firmness(pattern, values)) > FIRM:
-                yield Inside(values, fit.at.factor, least)
+            if np.abs(fit.at.residual).max(initial=0) < margin:
+                values = margin * pattern.identity + pattern.shortest(fit.shortfall)
+                if (least := firmness(pattern, values)) > FIRM:
+                    yield Inside(values, fit.at.factor, least)
             if not is_moving or history[-1] > _STUCK * history[-4]:
                 break
         most_products -= fit.products

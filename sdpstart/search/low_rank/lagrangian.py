@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdpstart.arrays import EPS, Array, Sparse, norm, row_norms
-from sdpstart.search.low_rank.constraints import Penalised, Spheres, row_products
+from sdpstart.search.low_rank.constraints import Penalised, Slacks, Spheres, row_products
 from sdpstart.search.low_rank.lanczos import congruent, fastest
 from sdpstart.search.low_rank.pattern import Pattern
 from sdpstart.search.low_rank.trust_region import truncated_newton
@@ -41,6 +41,8 @@ class Lagrangian:
         self._cost = pattern.embedding @ cost
         self._cost_matrix = fastest(pattern.holding(self._cost))
         self._diagonal = np.flatnonzero(pattern.row == pattern.column)
+        self._slacks = Slacks(pattern, self.spheres, self.penalised)
+        self._prices = self._cost[self._diagonal[self._slacks.row]] / self._slacks.coefficient
         self.multipliers = np.zeros(len(self.penalised.b))
         self.penalty = norm(self._cost) / pattern.size or 1.0
         self.products, self._radius = 0, _FIRST_RADIUS
@@ -91,9 +93,9 @@ class Lagrangian:
             self._linearise(trial)
         return True
 
-    def renew(self, columns: Array, negligible: float, growth: float) -> None:
-        """Update the multipliers, let the penalty grow, and trade the columns of R that weigh
-        less than `negligible` for new ones, directions in which the slack is negative."""
+    def renew(self, columns: Array, negligible: float, growth: float | None) -> None:
+        """Trade the columns of R that weigh less than `negligible` for new ones, directions in
+        which the slack is negative. With a `growth` of the penalty, update the multipliers too."""
         factor, estimate = self.at.factor, self._estimate
         values, vectors = np.linalg.eigh(factor.T @ (factor * self.stiffness[:, None]))
         factor = factor @ vectors[:, values >= min(negligible, _UNUSED * values[-1])]
@@ -104,13 +106,18 @@ class Lagrangian:
                 if self._value(trial) < self._value(at):
                     break
             at, self._radius = trial, max(self._radius, share)
-        self.multipliers, self.penalty = estimate, self.penalty * growth
+        if growth is not None:
+            self.multipliers, self.penalty = estimate, self.penalty * growth
+            at = self._evaluated(at.factor) if len(self._prices) else at
         self._linearise(at)
 
     def _evaluated(self, factor: Array) -> Iterate:
         factor = self.spheres.retracted(factor)
         images = self.penalised.images(factor)
         residual = self.penalised.products(images, factor) - self.penalised.b
+        if len(self._prices):
+            wanted = (self.multipliers[self._slacks.equation] - self._prices) / self.penalty
+            self._slacks.settle(factor, images, residual, wanted)
         return Iterate(factor, images, residual, float(np.vdot(self._cost_matrix @ factor, factor)))
 
     def _value(self, at: Iterate) -> float:

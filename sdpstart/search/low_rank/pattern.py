@@ -54,8 +54,10 @@ class Pattern:
         self.identity[packing.rank_of(self.cone.diagonal)] = 1
 
         is_complex = np.zeros(self.cone.degree, bool)
+        self.orthant = slice(0, 0)  # its rows
         for batch, _, own in self._batches():
             is_complex[own] = getattr(batch, "width", 1) == 2
+            self.orthant = own if isinstance(batch, Orthant) else self.orthant
         self._twin = np.where(is_complex, self.cone.degree + np.cumsum(is_complex) - 1, -1)
         self.order = self.cone.degree + int(is_complex.sum())
         self.row, self.column, self.embedding = self._embedded()

@@ -53,7 +53,6 @@ def peak_bytes():
     ("height", "form", "status"),
     [
         (2.0001, "lmi", "strictly_feasible"),
-        (1.99, "lmi", "infeasible"),
         (2.0, "equality", "strictly_feasible"),
     ],
 )

@@ -88,7 +88,7 @@ def _rounds(descent: Descent, monitor: Monitor, products: float) -> Iterator[flo
     for _ in range(_MOST_ROUNDS):
         if not may_go_on():
             return
-        descent.minimise(_ROUGH * abs(lagrangian.b @ lagrangian.y) or 1.0, may_go_on)
+        descent.minimise(_ROUGH * abs(float(lagrangian.b @ lagrangian.y)) or 1.0, may_go_on)
         monitor.step("low rank", lagrangian.violation)
         if value := float(lagrangian.b @ lagrangian.y):
             yield value

@@ -107,7 +107,7 @@ class Slacks:
         self.coefficient = penalised.images(np.ones(pattern.order))[self.slot]
 
     def settle(self, factor: Array, images: Array, residual: Array, wanted: Array) -> None:
-        """Overwrite the three arrays, so that the residuals come as near as they can to `wanted`."""
+        """Overwrite the three arrays, to bring the residuals as near as can be to `wanted`."""
         old = row_products(own := factor[self.row], own)
         new = np.maximum(old + (wanted - residual[self.equation]) / self.coefficient, 0)
         residual[self.equation] += self.coefficient * (new - old)

@@ -16,7 +16,7 @@ from sdpstart.arrays import Array, Sparse, norm, row_norms, scale_rows
 from sdpstart.flats.ldl import Ldl, Solve, ldl_seconds, most_neighbours, refined
 
 LONG_COLUMN = 40  # entries; the ordering decides when to multiply out a longer one
-_SHORT_COLUMN = 9  # entries; no shorter one is worth the refinement that a border needs
+_SHORT_COLUMN = 9  # entries; a clique of this order is hardly larger than its column
 # Shifts let the pivots come in any order, and refinement takes them out again.
 _BORDER_SHIFT = 1e-11  # relative to U U'; its reciprocal is well above MAX_INVERSE_NORM
 FREE_SHIFT = 1e-8  # on both sides of F; their product must exceed the rounding of F's entries
@@ -31,9 +31,8 @@ class BorderedGram:
         self._ties = scale_rows(columns[:free], 1 / self.free_lengths)
         self._columns = columns[free:] if free else columns
         counts = np.diff(self._columns.indptr)
-        # The ordering does better on a hub that is one row than on the clique that it makes.
-        usual = np.median(counts[counts > 1]) if counts.max(initial=0) > _SHORT_COLUMN else 0
-        is_long = counts > np.clip(2 * usual, _SHORT_COLUMN, LONG_COLUMN)
+        # Once there is a border, the ordering does better on any hub than on its clique.
+        is_long = counts > (_SHORT_COLUMN if counts.max(initial=0) > LONG_COLUMN else LONG_COLUMN)
         self._long = self._columns[is_long]
         self._short = self._columns[~is_long] if is_long.any() else self._columns
 

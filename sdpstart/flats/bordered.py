@@ -13,7 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import Array, Sparse, norm, row_norms, scale_rows
-from sdpstart.flats.ldl import Ldl, Solve, ldl_seconds, most_neighbours, refined
+from sdpstart.flats.arrow import factored
+from sdpstart.flats.ldl import Ldl, Solve, by_columns, ldl_seconds, most_neighbours, refined
 
 LONG_COLUMN = 40  # entries; the ordering decides when to multiply out a longer one
 _SHORT_COLUMN = 9  # entries; a clique of this order is hardly larger than its column
@@ -42,7 +43,7 @@ class BorderedGram:
 
     def factor(self) -> Solve:
         """A solver for the first two block rows, in which F has columns of unit length."""
-        ldl = Ldl(self._upper)
+        ldl = factored(self._upper)
         if ldl.order == self.m:
             return ldl.solve
         weights, rows, ties = np.ones(self.m + self.free), self._columns.T, self._ties
@@ -53,7 +54,7 @@ class BorderedGram:
 
         def solve(rhs: Array) -> Array:
             if rhs.ndim == 2:
-                return np.array([solve(column) for column in rhs.T]).reshape(rhs.shape[::-1]).T
+                return by_columns(solve, rhs)
             z = ldl.solve(rhs)
             goal = _RESIDUAL * (norm(rhs) + norm(z) / 100)
             return z + refined(product, ldl.solve, rhs - product(z), weights, goal)[0]

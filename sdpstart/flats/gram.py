@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from sdpstart.arrays import Array, Matrix, Sparse, norm
 from sdpstart.costs import CALL, FLOP, MAX_GRAM_ORDER, MAX_SPARSE_SECONDS, TOUCH, cholesky_seconds
 from sdpstart.flats.bordered import BorderedGram
-from sdpstart.flats.ldl import Solve
+from sdpstart.flats.ldl import Solve, by_columns
 
 # Above this norm of the inverse, solves lose too many digits to be trusted.
 MAX_INVERSE_NORM = 1e9
@@ -111,7 +111,7 @@ def _iterating(rows: Sparse, probe: Array, factor_seconds: float) -> Solve | Non
 
     def solve(rhs: Array, most: int = 2 * budget) -> Array:
         if rhs.ndim == 2:
-            return np.array([solve(column) for column in rhs.T]).reshape(rhs.shape[::-1]).T
+            return by_columns(solve, rhs)
         return cg(gram, rhs, rtol=_ITERATED_RESIDUAL, maxiter=most)[0]
 
     with np.errstate(all="ignore"):  # dependent rows make the iteration diverge

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
 
@@ -23,12 +24,39 @@ _HUB = 3  # times the median number of neighbours
 _STALLED = 0.7  # a refinement that keeps this share of the residual twice has met its rounding
 
 
-class Ldl:
-    """The factors of a quasi-definite matrix, given by its upper triangle in CSC form.
+class Factors(ABC):
+    """Of a quasi-definite matrix, given by its upper triangle in CSC form.
 
     There is no pivoting, so solves need `refined` unless the matrix is definite.
     """
 
+    order: int
+
+    @abstractmethod
+    def update(self, upper: Any) -> None:
+        """Factor other values on the same pattern. A zero pivot shows only in the solves."""
+
+    @abstractmethod
+    def seconds(self) -> float:
+        """What an `update` takes, from the factors' own pattern."""
+
+    @abstractmethod
+    def _solve(self, rhs: Array) -> Array: ...
+
+    def solve(self, rhs: Array) -> Array:
+        """A short right side is padded with zeros, and the solution cut to its length."""
+        if rhs.ndim == 2:
+            return by_columns(self.solve, rhs)
+        if len(rhs) == self.order:
+            return self._solve(rhs)
+        return self._solve(np.concatenate([rhs, np.zeros(self.order - len(rhs))]))[: len(rhs)]
+
+
+def by_columns(solve: Solve, rhs: Array) -> Array:
+    return np.array([solve(column) for column in rhs.T]).reshape(rhs.shape[::-1]).T
+
+
+class Ldl(Factors):
     def __init__(self, upper: Any) -> None:
         try:
             self._solver = qdldl.Solver(sp.csc_matrix(upper), upper=True)
@@ -37,18 +65,13 @@ class Ldl:
         self.order = upper.shape[0]
 
     def update(self, upper: Any) -> None:
-        """Factor other values on the same pattern. A zero pivot shows only in the solves."""
         self._solver.update(upper, upper=True)
 
-    def solve(self, rhs: Array) -> Array:
-        """A short right side is padded with zeros, and the solution cut to its length."""
-        if rhs.ndim == 2:
-            return np.array([self.solve(column) for column in rhs.T]).reshape(rhs.shape[::-1]).T
-        if len(rhs) == self.order:
-            return self._solver.solve(rhs)
-        return self._solver.solve(np.concatenate([rhs, np.zeros(self.order - len(rhs))]))[
-            : len(rhs)
-        ]
+    def _solve(self, rhs: Array) -> Array:
+        return self._solver.solve(rhs)
+
+    def seconds(self) -> float:
+        return counts_seconds(self.column_counts())
 
     def pivots(self) -> Array:
         """D, in the order of the matrix's rows."""

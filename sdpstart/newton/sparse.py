@@ -18,11 +18,11 @@ import scipy.sparse as sp
 from sdpstart.arrays import Array, entry_rows, norm, row_norms, scale_rows
 from sdpstart.cones import ProductMetric
 from sdpstart.costs import CALL, MAX_SPARSE_SECONDS, TOUCH
+from sdpstart.flats.arrow import factored
 from sdpstart.flats.bordered import FREE_SHIFT, LONG_COLUMN
 from sdpstart.flats.ldl import (
     ENTRY_SECONDS,
-    Ldl,
-    counts_seconds,
+    Factors,
     ldl_seconds,
     refined,
     trial_seconds,
@@ -42,7 +42,7 @@ _USELESS_RESIDUAL = 1e-5  # relative; a step this wrong no longer reduces the re
 class SparseSystem:
     def __init__(self, rows: Rows) -> None:
         self.rows, self.m, self.free = rows, rows.m, rows.cone.free
-        self._ldl: Ldl | None = None
+        self._ldl: Factors | None = None
         ties = sp.csr_array(rows.columns[: self.free])
         self._ties = scale_rows(ties, 1 / row_norms(ties))  # F', with unit rows
         self._tie_squares = self._ties * self._ties
@@ -65,8 +65,8 @@ class SparseSystem:
         seconds = ldl_seconds(layout.upper)
         if seconds < trial_seconds(layout.upper):  # the ordering is then ready for the first step
             layout.upper.data[layout.diagonal] = 1
-            self._ldl = Ldl(layout.upper)
-            seconds = counts_seconds(self._ldl.column_counts()) + ENTRY_SECONDS * layout.upper.nnz
+            self._ldl = factored(layout.upper)
+            seconds = self._ldl.seconds() + ENTRY_SECONDS * layout.upper.nnz
         return self.least_seconds + seconds if seconds < MAX_SPARSE_SECONDS else np.inf
 
     def factor(self, metric: ProductMetric, tol: float) -> Split:
@@ -124,7 +124,7 @@ class SparseSystem:
         upper.data[:] = values
         upper.data[layout.diagonal] += np.r_[boost * shifts, -boost * tie_shifts, -layout.signs]
         if self._ldl is None:
-            self._ldl = Ldl(upper)
+            self._ldl = factored(upper)
         else:
             self._ldl.update(upper)
         return np.concatenate([squares, tie_squares]) ** -0.5

@@ -52,9 +52,12 @@ class RescaledRows:
         if cholesky_seconds(self.m) < _SPARSE_SECONDS or self._has_a_full_block():
             return gram
         sparse = SparseSystem(rows)
-        if sparse.least_seconds < cholesky_seconds(self.m) > sparse.seconds:
-            return sparse
-        return sparse if sparse.least_seconds < gram.seconds > sparse.seconds else gram
+
+        def beats(seconds: float) -> bool:
+            return sparse.least_seconds < seconds and sparse.seconds < seconds
+
+        # The first test spares a large problem the estimate for forming the dense matrix.
+        return sparse if beats(cholesky_seconds(self.m)) or beats(gram.seconds) else gram
 
     @property
     def factor_seconds(self) -> float:

@@ -39,6 +39,7 @@ def test_free_variables_stay_where_eliminating_them_would_fill():
     [
         (1.001, None, "strictly_feasible"),
         (1.001, STEPS, "strictly_feasible"),
+        (0.999, None, "infeasible"),
         (1.5, STEPS + 1, "infeasible"),
     ],
 )

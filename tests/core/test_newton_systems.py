@@ -6,6 +6,7 @@ from scipy.linalg import null_space
 
 from sdpstart.cones import Cone
 from sdpstart.flats import RowBasis
+from sdpstart.flats.arrow import ArrowLdl, factored
 from sdpstart.flats.packing import Packing
 from sdpstart.newton.conjugate import ConjugateGradients
 from sdpstart.newton.dense_rows import DenseRows
@@ -158,3 +159,16 @@ def test_the_system_is_chosen_by_fill(pattern, m, expected):
     rows = RescaledRows(packing, packing.matrix(matrix), np.copy)
     assert isinstance(rows.system, expected)
     assert np.isfinite(rows.step_seconds)
+
+
+def test_full_rows_are_factored_densely_and_updated():
+    rng, n = np.random.default_rng(6), 400
+    is_full = rng.random(n) < 0.15
+    pattern = np.triu(is_full | is_full[:, None] | np.eye(n, k=1, dtype=bool), 1)
+    signs, rhs = rng.choice([-1.0, 1.0], n), rng.normal(size=n)
+    uppers = [pattern * rng.normal(size=(n, n)) + np.diag(50 * signs) for _ in range(2)]
+    ldl = factored(sp.csc_matrix(uppers[0]))
+    assert isinstance(ldl, ArrowLdl)
+    for upper in uppers:
+        ldl.update(sp.csc_matrix(upper))
+        np.testing.assert_allclose((upper + np.triu(upper, 1).T) @ ldl.solve(rhs), rhs, atol=1e-10)

@@ -23,6 +23,7 @@ _DENSE_QR_FLOPS = 2e8  # up to here a pivoted QR is as fast as anything
 _LAST_QR_FLOPS = 1e11  # beyond this, a QR of all rows is no last resort
 # A chain of n equations has an inverse of norm n^2 with no row near the span of the others.
 _LONG_INVERSE_NORM = 1e13
+_TIE_BREAK = 1e-6  # among equals, pivoting then keeps the earlier row and reports the later one
 _PIVOT_SHIFT = 1e-13  # keeps the pivot of a dependent row from vanishing
 _CHUNK = 4_000_000  # numbers held at once while doubtful rows are tested
 
@@ -163,8 +164,7 @@ def _clearly_independent(rows: Matrix, clearance: float) -> Array:
     m, width = rows.shape
     if min(m, width) == 0 or np.isinf(clearance):
         return np.zeros(0, int)
-    # Among equals, pivoting then keeps the earlier row and reports the later one.
-    rows = scale_rows(rows, 1 - 1e-6 * np.arange(m) / m)
+    rows = scale_rows(rows, 1 - _TIE_BREAK * np.arange(m) / m)
     if m * width * min(m, width) < _DENSE_QR_FLOPS or (m > 4 * width and m * width < 5e7):
         r, order = la.qr(dense(rows).T, mode="r", pivoting=True, check_finite=False)
         return np.sort(order[: (np.abs(np.diag(r)) > clearance).sum()])

@@ -9,6 +9,8 @@ import numpy as np
 from sdpstart.arrays import EPS, Array, Matrix, norm
 from sdpstart.flats.basis import RANK_TOL, RowBasis
 
+SIDE_TOL = 1e-11  # relative; right sides that were computed may disagree by this much
+
 
 class Flat(ABC):
     """`anchor`, the point nearest the origin, plus a subspace of directions."""
@@ -53,8 +55,8 @@ class EqualityFlat(Flat):
         values = relations @ self.b
         sizes = self.basis.lengths if sizes is None else sizes
         row_errors = max(10 * noise, RANK_TOL) * sizes * norm(self.anchor)
-        doubt = abs(relations) @ (max(10 * noise, 1e-11) * np.abs(self.b) + row_errors)
-        excess = np.abs(values) / np.maximum(doubt, 1e-300)
+        doubt = abs(relations) @ (max(10 * noise, SIDE_TOL) * np.abs(self.b) + row_errors)
+        excess = np.abs(values) / np.maximum(doubt, np.finfo(float).tiny)
         worst = int(np.argmax(excess))
         return relations[[worst]].toarray()[0] / -values[worst] if excess[worst] > 1 else None
 

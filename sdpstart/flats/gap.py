@@ -9,6 +9,8 @@ from sdpstart.cones import Cone
 from sdpstart.flats.flat import EqualityFlat, Flat, LmiFlat
 from sdpstart.flats.packing import Packing
 
+_FLAT_GRADIENT = 1e-14  # for an anchor of length one, this is rounding
+
 
 def gap_vector(
     cone: Cone, rows: Sparse, b: Array, cost: Sparse | None, max_iter: int = 2000
@@ -46,6 +48,6 @@ def gap_vector(
         step = step_to_cone(move)
         return step @ step / 2, -along(step)
 
-    options = {"maxiter": max_iter, "ftol": 0.0, "gtol": 1e-14}
+    options = {"maxiter": max_iter, "ftol": 0.0, "gtol": _FLAT_GRADIENT}
     best = minimize(half_square, np.zeros(cone.dim), jac=True, method="L-BFGS-B", options=options)
     return size * step_to_cone(best.x)

@@ -143,7 +143,7 @@ def _extrapolated(graph: Sparse, order: Array, full: int) -> float:
     while doublings and seconds < _LAST_SAMPLE_SECONDS:
         sample = order[: max(len(order) >> doublings, 1)]
         edges = sp.triu(graph[sample][:, sample], 1, format="csc")
-        laplacian = sp.diags_array(edges.sum(axis=0) + edges.sum(axis=1) + 1e-3) - edges
+        laplacian = sp.diags_array(edges.sum(axis=0) + edges.sum(axis=1) + 1) - edges
         earlier, seconds = seconds, counts_seconds(Ldl(laplacian).column_counts() + full + 1)
         growth = max(seconds / earlier, 2) if earlier else 8.0
         doublings -= 1

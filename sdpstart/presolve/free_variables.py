@@ -9,6 +9,7 @@ from sdpstart.arrays import EPS, Array, dense, norm, row_norms
 from sdpstart.cones import Cone
 from sdpstart.flats import RowBasis
 from sdpstart.flats.basis import RANK_TOL
+from sdpstart.flats.flat import SIDE_TOL
 from sdpstart.presolve.kept_variables import Retention, TiedQuestion, is_better_kept
 from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import Finding, Substitution, without_dust
@@ -53,7 +54,7 @@ class Elimination(Substitution):
         self.offset = basis.multipliers(basis.fit(target))
         self._unmet = target - columns.T @ self.offset
         terms = norm(np.abs(target) + abs(columns).T @ np.abs(self.offset))
-        self._doubt = max(1e-11, 10 * noise) * (terms + (norm(cost) if parent.noise else 0))
+        self._doubt = max(SIDE_TOL, 10 * noise) * (terms + (norm(cost) if parent.noise else 0))
         self.objective_offset = float(problem.b @ self.offset)
 
         weights = abs(self.relations)

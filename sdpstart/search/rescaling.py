@@ -33,7 +33,15 @@ _MAX_STEPS = 120
 # centring steps, taken while the Gram matrix is still accurate, restore the fast rate.
 _CENTRING_THETA = 3e-6
 _CENTRINGS = 4
-_LAST_REFLECTING_THETA = 1e-2
+_CENTRED_OVERLAP = 1e-6  # the rate is fast already
+_LEAST_SIGMA, _MOST_SIGMA = 1e-4, 0.2  # a step aims to keep so much of mu
+_CAUTION = 0.95  # the least share of the way to the boundary that a step takes
+_SHORT_STEP, _MOST_SHORT_STEPS = 0.05, 2  # more of them in a row mean that the digits are gone
+_LAST_THETA = 1e-30  # the square of rounding: even an eigenvalue of the order theta^(1/2) is lost
+_SOLVE_SHARE, _BEST_SOLVE = 1e-4, 1e-9  # a solve's error, relative to theta, and its floor
+_LEAST_TAU = 1e-100  # dividing by less could overflow
+_LEAST_OFFSET = 1e-2  # relative to C; a shorter anchor means that C nearly lies in the span
+_LAST_REFLECTING_THETA = 1e-2  # later, the interior is too thin for a few reflections
 _OWN_STEPS_THETA = 1e-2  # until then x and s each go as far as they can
 
 
@@ -64,7 +72,7 @@ class Rescaling:
         self.packing = Packing(self.cone, question.packing.support)
         if isinstance(flat, LmiFlat):
             # C itself is sparser than the anchor, and serves unless it nearly lies in the span.
-            self._keeps_cost = question.offset > 1e-2 * question.reach
+            self._keeps_cost = question.offset > _LEAST_OFFSET * question.reach
             last = np.append((flat.c if self._keeps_cost else flat.anchor) / question.unit, 1.0)
             last /= norm(last)
             rows = _with_column(basis.rows, np.zeros(basis.rank))
@@ -92,7 +100,8 @@ class Rescaling:
         with suppress(np.linalg.LinAlgError):
             for _ in range(_MAX_STEPS):
                 began, theta, centre = monitor.seconds, thetas.max(), metric.centre
-                if short_steps > 2 or theta < 1e-30 or not monitor.allows(seconds):
+                is_stuck = short_steps > _MOST_SHORT_STEPS or theta < _LAST_THETA
+                if is_stuck or not monitor.allows(seconds):
                     return
                 step = NewtonStep(cone, metric, partial(_onto_subspaces, split, centre))
                 predictor = step.predictor()
@@ -105,11 +114,12 @@ class Rescaling:
                     metric, -predictor.ds, predictor.weights, theta, low, high, overlap
                 )
 
-                if theta < _CENTRING_THETA and centrings and overlap > 1e-6:
+                if theta < _CENTRING_THETA and centrings and overlap > _CENTRED_OVERLAP:
                     sigma, centrings = 1.0, centrings - 1
                     corrector = step.corrector(sigma)
                 else:
-                    sigma = min(max((1 - 1 / max(high, 1 - low, 1)) ** 2, 1e-4), 0.2)
+                    missed = 1 - 1 / max(high, 1 - low, 1)
+                    sigma = min(max(missed**2, _LEAST_SIGMA), _MOST_SIGMA)
                     corrector = step.corrector(sigma, crossing)
                 falls = np.array(step.falls(corrector))
                 null, image = (
@@ -124,15 +134,15 @@ class Rescaling:
                 elif theta > _LAST_REFLECTING_THETA:
                     yield from self._reflect(metric, split, null, image, theta, monitor)
 
-                caution = max(0.95, 1 - sigma**0.5)
+                caution = max(_CAUTION, 1 - sigma**0.5)
                 steps = caution / np.maximum(falls, caution)
                 if theta < _OWN_STEPS_THETA:
                     steps[:] = steps.min()
                 metric, thetas = step.taken(corrector, *steps), thetas * (1 - steps * (1 - sigma))
-                tol = max(1e-4 * thetas.min(), 1e-9)
+                tol = max(_SOLVE_SHARE * thetas.min(), _BEST_SOLVE)
                 split = self.rows.factor(metric, tol, lambda: monitor.remaining)
                 seconds = (monitor.seconds - began) / 2
-                short_steps = short_steps + 1 if steps.max() < 0.05 else 0
+                short_steps = short_steps + 1 if steps.max() < _SHORT_STEP else 0
 
     def _reflect(
         self,
@@ -164,7 +174,7 @@ class Rescaling:
         """The form's point, or None if tau is not positive."""
         question = self.question
         x = self._image(parts) if question.is_lmi else parts.metric.primal(parts.null)
-        if not x[-1] > 1e-100:
+        if not x[-1] > _LEAST_TAU:
             return None
         if isinstance(question.flat, LmiFlat) and self._keeps_cost:
             return question.basis.multipliers(parts.weights[:-1]) * (-question.unit / x[-1])

@@ -68,17 +68,18 @@ def _by_plain_gram(question: Question) -> tuple[Point, float] | None:
     owner = entry_rows(rows)
     if (solve := _plain_solver(rows, owner)) is None:
         return None
-    identity = Compact(cone, cone.diagonal, np.ones(cone.degree))
-    traces = np.bincount(owner, rows.data * identity.at(rows.indices), problem.m)
-    cost, side = Compact(cone, problem.cost.indices, problem.cost.data), problem.b
+    ones, side = np.ones(cone.degree), problem.b
+    (identity,) = _looked_up(cone.dim, cone.diagonal, ones, rows.indices)
+    traces, cost = np.bincount(owner, rows.data * identity, problem.m), problem.cost
     if question.is_lmi:
-        side = np.bincount(owner, rows.data * cost.at(rows.indices), problem.m)
+        met, diagonal = _looked_up(cone.dim, cost.indices, cost.data, rows.indices, cone.diagonal)
+        side = np.bincount(owner, rows.data * met, problem.m)
     for_identity, for_side = solve(traces), solve(side)
     square, trace = float(for_side @ side), float(for_side @ traces)
     normal = float(for_identity @ traces)  # the squared length of I's part normal to the flat
     if question.is_lmi:
-        whole = float(cost.values @ cost.values)
-        square, trace = whole - square, float(cost.at(cone.diagonal).sum()) - trace
+        whole = float(cost.data @ cost.data)
+        square, trace = whole - square, float(diagonal.sum()) - trace
         normal = cone.degree - normal
         if square < _LEAST_OFFSET * whole:
             return None
@@ -91,11 +92,23 @@ def _by_plain_gram(question: Question) -> tuple[Point, float] | None:
         return y, residual
     if _is_compact(cone.dim, rows.nnz + cone.degree):
         index, slot = np.unique(np.concatenate([rows.indices, cone.diagonal]), return_inverse=True)
-        terms = np.concatenate([rows.data * y[owner], multiple * identity.values])
+        terms = np.concatenate([rows.data * y[owner], multiple * ones])
         return Compact(cone, index, np.bincount(slot, terms)), residual
     x = combination(rows, y)
     x[cone.diagonal] += multiple
     return x, residual
+
+
+def _looked_up(dim: int, index: Array, values: Array, *wanted: Array) -> list[Array]:
+    """Entries of the vector that has `values` at the ascending `index`."""
+    if not len(index):
+        return [np.zeros(len(each)) for each in wanted]
+    if dim > _SMALL + _SPARSITY * len(wanted[0]):
+        ranks = [index[:-1].searchsorted(each) for each in wanted]
+        return [values[k] * (index[k] == each) for k, each in zip(ranks, wanted, strict=True)]
+    whole = np.zeros(dim)
+    whole[index] = values
+    return [whole.take(each) for each in wanted]
 
 
 def _plain_solver(rows: Sparse, owner: Array) -> Callable[[Array], Array] | None:
@@ -111,7 +124,7 @@ def _plain_solver(rows: Sparse, owner: Array) -> Callable[[Array], Array] | None
         return (
             (lambda side: side / squares) if 0 < squares.min() <= squares.max() < np.inf else None
         )
-    if m * width < _SMALL:
+    if m * width < _SMALL + 4 * nnz:
         gram = (full := rows.toarray()) @ full.T
     elif m <= _MOST_PLAIN_ROWS and pairs < _SMALL + 4 * nnz:
         gram = (rows @ rows.T).toarray()

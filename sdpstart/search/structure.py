@@ -8,14 +8,15 @@ from dataclasses import replace
 from sdpstart.costs import eigen_seconds
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question, Stack
+from sdpstart.presolve.cutting.chordal import Decomposition
 from sdpstart.presolve.cutting.cut import is_worth_a_look
 from sdpstart.presolve.stack import CUTTING_RULES
 from sdpstart.problem import from_rows
 from sdpstart.result import Status
 from sdpstart.search.low_rank.claims import low_rank_claims
 
-_BUDGET = 10  # eigendecompositions for the low-rank try, a small part of a dense search
-_BUDGET_IF_CUT = 50  # the same for the pieces, whose search also pays for their overlaps
+# What the low-rank try may cost: about a step or two of the search that would follow it.
+_EIGENDECOMPOSITIONS, _FACTORISATIONS = 10, 3
 
 
 def structured_claims(
@@ -24,8 +25,11 @@ def structured_claims(
     if not (is_worth_a_look(question.cone) and monitor.allows()):
         return
     stack = Stack(question if question.is_lmi else _without_cost(question)).after(CUTTING_RULES)
-    budget = _BUDGET_IF_CUT if stack.steps else _BUDGET
-    yield from low_rank_claims(stack.outer, monitor, budget * eigen_seconds(stack.inner.cone))
+    budget = _EIGENDECOMPOSITIONS * eigen_seconds(stack.inner.cone)
+    budget += _FACTORISATIONS * sum(
+        s.tying_seconds for s in stack.steps if isinstance(s, Decomposition)
+    )
+    yield from low_rank_claims(stack.outer, monitor, budget)
     if not (stack.steps and monitor.allows()):
         return
     finding = stack.lift(question.form, decide(stack.inner))

@@ -16,7 +16,12 @@ import scipy.sparse as sp
 from sdpstart.arrays import Array, Sparse
 from sdpstart.compact import Compact, Point
 from sdpstart.costs import CALL
-from sdpstart.presolve.cutting.cliques import block_seconds, elimination_order, merged_cliques
+from sdpstart.presolve.cutting.cliques import (
+    block_seconds,
+    elimination_order,
+    merged_cliques,
+    overlap_seconds,
+)
 from sdpstart.presolve.cutting.completion import completed
 from sdpstart.presolve.cutting.cut import Cover, Cut, data_graph, matrix_rows, within
 from sdpstart.presolve.question import Question
@@ -71,6 +76,11 @@ def clique_cover(question: Question, worthwhile: float = _WORTHWHILE) -> Cover |
 class Decomposition(Cut):
     """Equality form: the cliques of X, equal where they overlap. Lmi form: the terms of the slack,
     with a variable for each entry that two of them share."""
+
+    @property
+    def tying_seconds(self) -> float:
+        """What the overlaps add to a Newton step."""
+        return sum(map(overlap_seconds, self.cover.shared.tolist()))
 
     def overlaps(self) -> Sparse:
         cover = self.cover

@@ -36,7 +36,7 @@ def low_rank_claims(question: Question, monitor: Monitor, seconds: float) -> Ite
 
 
 def _by_least_squares(question: Question, monitor: Monitor, products: float) -> Iterator[Finding]:
-    """Where no X fits, the multipliers run off along a certificate."""
+    """Where no X fits, the residual of the best one is nearly a certificate."""
     pattern = Pattern(question)
     for values, factor, _ in inside_points(pattern, monitor, products / 2):
         yield Finding(Status.STRICTLY_FEASIBLE, pattern.compact(values, factor))
@@ -49,7 +49,7 @@ def _by_least_squares(question: Question, monitor: Monitor, products: float) -> 
         if mixture.objective > 0:
             yield Finding(Status.INFEASIBLE, certificate=-repair.point(lagrangian, mixture.weight))
             descent.look_harder()
-        descent.prepare_next(0.0)
+        descent.renew()
 
 
 def _by_greatest_margin(question: Question, monitor: Monitor, products: float) -> Iterator[Finding]:

@@ -78,7 +78,11 @@ class Descent:
         elif residual > _SLOW * self._residual and violation > self.deficit:
             growth = 2.0
         self._residual = residual
-        lagrangian.renew(self._negative, _NEGLIGIBLE * self.deficit, growth)
+        self.renew(growth)
+
+    def renew(self, growth: float | None = None) -> None:
+        """Adjust the rank; without a `growth` the multipliers and the penalty stay."""
+        self.lagrangian.renew(self._negative, _NEGLIGIBLE * self.deficit, growth)
 
 
 def _distinct(vectors: Array, weights: Array) -> Array:

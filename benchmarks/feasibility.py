@@ -91,7 +91,7 @@ def work(name: str, path: Path, form: Form, limit: float, pipe: Connection) -> N
 
 def run_alone(name: str, path: Path, form: Form, limit: float) -> Run:
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["sdpstart.api", "sdpstart.formats", "scs", "clarabel"])
+    context.set_forkserver_preload(["feasibility"])
     ours_end, theirs = context.Pipe(duplex=False)
     process = context.Process(target=work, args=(name, path, form, limit, theirs))
     process.start()
@@ -195,6 +195,9 @@ def main() -> None:
     args = parser.parse_args()
     for library in ("OPENBLAS", "MKL", "OMP", "RAYON"):
         os.environ[f"{library}_NUM_THREADS"] = args.threads
+    # The fork server may not look beside the script for what it preloads.
+    folders = os.environ.get("PYTHONPATH"), str(Path(__file__).resolve().parent)
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, folders))
     names = [name for name in PEERS if shutil.which("csdp") or "csdp" not in name]
     if len(names) < len(PEERS):
         print("csdp is not installed, so it is left out")

@@ -16,6 +16,7 @@ _THOROUGH = 400  # Lanczos steps, which resolve about 1e-5 of the spectrum's wid
 _PROGRESS = 0.1  # a round shrinks the gradient by this factor, unless the deficit needs less
 _SHARE_OF_PULL = 0.3  # and to this share of what the next multipliers will add to it
 _SLOW = 0.4  # a residual that keeps this share of its length asks for a larger penalty
+_LOPSIDED = 5  # a deficit this many times the violation asks for a smaller one
 _MINOR = 0.1  # of the deficit or the allowed gap: a negative direction not worth a column
 _NEGLIGIBLE = 1e-3  # of the deficit: the weight of a column that does nothing to mend it
 
@@ -71,7 +72,7 @@ class Descent:
         growth: float | None = 1.0
         if self.wants_only_x:
             growth = 4.0 if residual > _SLOW**2 * self._residual else 1.0
-        elif lagrangian.stationarity > pull:
+        elif lagrangian.stationarity > pull or self.deficit > _LOPSIDED * violation:
             growth = 0.5
         elif self.deficit > max(pull, violation):  # too far from a minimum to trust its estimate
             growth = None

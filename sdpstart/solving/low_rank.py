@@ -20,6 +20,12 @@ _PRODUCTS = 600  # a typical count where every equation is a sphere
 _PRODUCTS_WITH_PENALTY = 1500
 _PATIENCE = 15  # rounds in which the estimated gap must halve
 _BETWEEN_PROOFS = 0.5  # seconds, at least, between proofs of bounds that have not yet met
+_PROOF_SHARE = 0.1  # of the time, at most, for such proofs
+_CAUTION = 0.99  # the caller measures the tolerance at a bound, which may be nearer zero
+_CLOSE = 2.0  # tolerances; an estimated gap this small may turn out small enough
+# A y that is ready long before X is proven at once, and if that bound is enough, the rounds turn
+# to X alone. These are shares of the tolerance.
+_Y_READY, _Y_ENOUGH = 0.5, 0.7
 _RETRIES = (1.0, 2.0)  # multiples of the anchor's weight, where Lanczos missed an eigenvalue
 
 
@@ -70,50 +76,51 @@ class LowRank:
 
         while self._primal and not self.has_stalled and has_time():
             descent.minimise(allowed(lagrangian.at.objective), has_time)
-            tolerance = 0.99 * allowed(lagrangian.at.objective)  # the bounds may be smaller
+            objective, estimate = lagrangian.at.objective, float(self._pattern.b @ lagrangian.y)
+            tolerance = _CAUTION * allowed(objective)
             primal = self._primal.mixture(lagrangian, tolerance, descent.lanczos_steps)
-            estimate = float(self._pattern.b @ lagrangian.y)
             violation = abs(primal.objective - estimate)
-            gap = (
-                primal.objective - self.lower
-                if descent.wants_only_x
-                else violation + descent.deficit
+            gap = violation + (
+                abs(estimate - self.lower) if descent.wants_only_x else descent.deficit
             )
             monitor.step("low rank", gap / max(abs(estimate), tolerance))
-            self._gaps.append(gap)
-            earlier = min(self._gaps[:-_PATIENCE], default=np.inf)
-            self.has_stalled = not min(self._gaps[-_PATIENCE:]) < earlier / 2
-            pause = max(_BETWEEN_PROOFS, 10 * self._proof_seconds)
-            is_due = (
-                monitor.seconds - self._last_proof > pause or self.has_stalled or not has_time()
-            )
-            # Where y is ready long before X, its bound is kept and the rounds turn to X.
-            is_ready = descent.deficit + abs(lagrangian.at.objective - estimate) < tolerance / 2
-            is_early = is_ready and gap > 2 * tolerance and not descent.wants_only_x
-            if is_due or is_early or gap < 2 * tolerance:
-                yield from self._proven(monitor, primal, tolerance, is_due or is_early)
+            self._watch(gap)
+
+            is_close = gap < _CLOSE * tolerance
+            is_y_ready = descent.deficit + abs(objective - estimate) < _Y_READY * tolerance
+            is_y_early = is_y_ready and not (is_close or descent.wants_only_x)
+            is_due = is_y_early or self._is_proof_due(monitor) or not has_time()
+            if is_due or is_close:
+                yield from self._proven(monitor, primal, tolerance, np.inf if is_due else tolerance)
                 if self.upper - self.lower <= tolerance:
                     return
-            is_near = abs(lagrangian.at.objective - self.lower) < 0.7 * tolerance
-            descent.wants_only_x = is_near and (is_early or descent.wants_only_x)
+            is_y_enough = abs(objective - self.lower) < _Y_ENOUGH * tolerance
+            descent.wants_only_x = is_y_enough and (is_y_early or descent.wants_only_x)
             descent.prepare_next(violation)
 
+    def _watch(self, gap: float) -> None:
+        self._gaps.append(gap)
+        earlier = min(self._gaps[:-_PATIENCE], default=np.inf)
+        self.has_stalled = not min(self._gaps[-_PATIENCE:]) < earlier / 2
+
+    def _is_proof_due(self, monitor: Monitor) -> bool:
+        pause = max(_BETWEEN_PROOFS, self._proof_seconds / _PROOF_SHARE)
+        return self.has_stalled or monitor.seconds - self._last_proof > pause
+
     def _proven(
-        self, monitor: Monitor, primal: Mixture, tolerance: float, is_due: bool
+        self, monitor: Monitor, primal: Mixture, tolerance: float, widest: float
     ) -> Iterator[tuple[Compact | None, Array | None]]:
-        repair, began = DualRepair.find(self._lagrangian), monitor.seconds
+        """The points that improve a bound, unless the gap would still exceed `widest`."""
+        repair, began, x, y = DualRepair.find(self._lagrangian), monitor.seconds, None, None
         if repair is None or self._primal is None:
             return
         dual = repair.mixture(self._lagrangian, tolerance, self._descent.lanczos_steps)
-        gap = min(primal.objective, self.upper) - max(dual.objective, self.lower)
-        if not (is_due or gap <= tolerance):
+        if not min(primal.objective, self.upper) - max(dual.objective, self.lower) <= widest:
             return
-        x = (
-            self._upheld("equality", self._primal, primal)
-            if primal.objective < self.upper
-            else None
-        )
-        y = self._upheld("lmi", repair, dual) if dual.objective > self.lower else None
+        if primal.objective < self.upper:
+            x = self._upheld("equality", self._primal, primal)
+        if dual.objective > self.lower:
+            y = self._upheld("lmi", repair, dual)
         if x is not None:
             cost = self._question.problem.cost
             self.upper = float(cost.data @ x.at(cost.indices))

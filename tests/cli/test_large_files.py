@@ -1,7 +1,6 @@
 """Large sparse problems go through the command line and its files with no n x n array."""
 
 import json
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -40,13 +39,6 @@ def cycle_cut(n):
     positions = np.r_[i * n + (i + 1) % n, (i + 1) % n * n + i]
     cost = sp.csr_array((np.full(2 * n, 0.5), (0 * positions, positions)), shape=(1, n * n))
     return from_rows(Cone([("psd", n)]), rows, np.ones(n), cost), -n * np.cos(np.pi / n)
-
-
-@pytest.fixture
-def peak_bytes():
-    tracemalloc.start()
-    yield lambda: tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
 import gzip
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -8,13 +7,6 @@ from scipy.io import savemat
 
 from sdpstart import InputError
 from sdpstart.formats import limits, read, write
-
-
-@pytest.fixture
-def peak_bytes():
-    tracemalloc.start()
-    yield lambda: tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_rows, stacked_sparse
+from sdpstart.arrays import Array, Matrix, Sparse, dense, row_norms, scale_rows, stacked_sparse
 from sdpstart.flats.gram import (
     MAX_INVERSE_NORM,
     cheapest_factors,
@@ -15,6 +15,7 @@ from sdpstart.flats.gram import (
     orthonormal,
 )
 from sdpstart.flats.ldl import Solve
+from sdpstart.flats.remainders import remainders_of
 
 RANK_TOL = 1e-13  # the paper's threshold on the diagonal of R
 _CLEARANCES = (1e-3, 3e-2, 0.5, np.inf)  # from the span of the others; tried until rows factor
@@ -25,7 +26,6 @@ _LAST_QR_FLOPS = 1e11  # beyond this, a QR of all rows is no last resort
 _LONG_INVERSE_NORM = 1e13
 _TIE_BREAK = 1e-6  # among equals, pivoting then keeps the earlier row and reports the later one
 _PIVOT_SHIFT = 1e-13  # keeps the pivot of a dependent row from vanishing
-_CHUNK = 4_000_000  # numbers held at once while doubtful rows are tested
 
 
 class RowBasis:
@@ -117,7 +117,7 @@ class RowBasis:
                 break
         assert solve is not None  # no rows at all are always independent
         doubtful = np.setdiff1d(np.arange(m), trusted)
-        mixes, remainders, errors = _remainders(unit, trusted, doubtful, solve)
+        mixes, remainders, errors = remainders_of(unit, trusted, doubtful, solve)
         # A remainder counts only where it stands clear of the tolerance and of its own rounding.
         floors = np.maximum(tol / weights[doubtful], errors)
         scaled = scale_rows(remainders, 1 / floors)
@@ -192,43 +192,3 @@ def _by_gram(rows: Matrix, clearance: float) -> Array:
     # Pivoted Cholesky yields the same R as pivoted QR.
     _, order, rank, _ = la.lapack.dpstrf(dense_gram(rows).T, tol=clearance**2, overwrite_a=True)
     return np.sort(order[:rank] - 1)
-
-
-def _remainders(
-    unit: Matrix, trusted: Array, doubtful: Array, solve: Solve
-) -> tuple[Sparse, Sparse, Array]:
-    """Subtract from each doubtful row its part in the span of the trusted ones.
-
-    Returns the combinations of rows that do so, what they leave, and a bound on its rounding.
-    """
-    m, width = unit.shape
-    base, targets = unit[trusted], unit[doubtful]
-    spread = sp.eye_array(m, format="csr")
-    mixes, errors = spread[doubtful], np.full(len(doubtful), 8 * EPS)
-    if not isinstance(unit, np.ndarray):
-        # Trusted rows that share no column are orthonormal, and come off in sparse arithmetic.
-        is_shared = np.bincount(base.indices, minlength=width) > 1
-        alone = trusted[abs(base) @ is_shared == 0]
-        shares = targets @ unit[alone].T
-        mixes, targets = mixes - shares @ spread[alone], targets - shares @ unit[alone]
-        errors *= 1 + abs(shares).sum(axis=1)
-    left = np.flatnonzero(row_norms(targets) > errors)
-    all_weights, remainders = [sp.csr_array((0, len(trusted)))], [sp.csr_array((0, width))]
-    step = max(1, _CHUNK // max(width, 1))
-    for start in range(0, len(left), step):
-        chunk = left[start : start + step]
-        target = dense(targets[chunk]).T
-        weights = solve(base @ target)
-        for _ in range(2):
-            weights += solve(base @ (target - base.T @ weights))
-        weights[np.abs(weights) < EPS] = 0
-        remainder = target - base.T @ weights
-        errors[chunk] += 8 * EPS * np.abs(weights).sum(axis=0)
-        is_real = np.linalg.norm(remainder, axis=0) > errors[chunk]
-        if is_real.any():  # cancellation leaves it only roughly orthogonal to the trusted rows
-            remainder[:, is_real] -= base.T @ solve(base @ remainder[:, is_real])
-        all_weights.append(sp.csr_array(weights.T))
-        remainders.append(sp.csr_array((remainder * is_real).T))
-    place = sp.eye_array(len(doubtful), format="csr")[:, left]
-    mixes = mixes - place @ stacked_sparse(all_weights) @ spread[trusted]
-    return sp.csr_array(mixes), sp.csr_array(place @ stacked_sparse(remainders)), errors

@@ -129,3 +129,13 @@ def test_both_ways_to_the_first_projection_agree(form, rows):
     (point, residual), expected = _by_plain_gram(question), _by_basis(question)
     np.testing.assert_allclose(expanded(point), expanded(expected[0]), atol=1e-12)
     assert residual == pytest.approx(expected[1])
+
+
+def test_thousands_of_repeated_rows_are_related_to_their_originals():
+    m, rng = 20_000, np.random.default_rng(8)
+    rows = sp.diags_array(rng.normal(size=(3, m)), offsets=[0, 1, m], shape=(m, 2 * m)).tocsr()
+    rows = sp.vstack([rows, -0.3 * rows[::5]], format="csr")
+    basis = RowBasis(rows)
+    assert basis.rank == m
+    assert abs(basis.relations @ rows).max() < 1e-13
+    assert np.count_nonzero(basis.relations.data) == 2 * len(basis.redundant)

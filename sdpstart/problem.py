@@ -103,6 +103,11 @@ def named_form(problem: Problem, form: str | None) -> Form:
     return "lmi" if form == "lmi" else "equality"
 
 
+def is_filled(problem: Problem) -> bool:
+    """Whether a slack is handled faster as a whole vector than by its entries."""
+    return problem.cone.dim < 10 * (problem.rows.nnz + problem.cost.nnz) + 20_000
+
+
 def cost_vector(problem: Problem) -> Array:
     c = np.zeros(problem.cone.dim)
     c[problem.cost.indices] = problem.cost.data

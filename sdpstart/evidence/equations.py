@@ -16,6 +16,7 @@ from sdpstart.arrays import EPS, Array, Matrix, dense, norm
 from sdpstart.costs import cholesky_seconds
 from sdpstart.evidence.interior import is_definite
 from sdpstart.evidence.relations import relations_hold_exactly
+from sdpstart.evidence.triangle import triangular_sigma
 from sdpstart.flats import RowBasis
 from sdpstart.flats.ldl import ldl_seconds
 
@@ -24,6 +25,7 @@ _LONG = 1e-6  # the same for a long chain of equations, whose sigma falls with i
 _SHARPER = (1e-1, 3e-3)  # tried in turn where the rows are too many to decompose
 _SVD_FLOPS = 1e9
 _SMALL = 40_000  # entries up to which a dense array is faster than a sparse one
+_FEW_ROWS = 300  # their Gram matrix is factored faster than a triangle is found
 _CROWDED = 200  # a column in more rows than this would fill the Gram matrix
 _MOST_DENSE_ROWS = 16_000  # 2 GB
 _LONGEST_SECONDS = 600  # estimated; a sparse factorisation that takes longer would not fit either
@@ -136,6 +138,10 @@ class Equations:
         own = np.bincount(self.row, self._unit**2 * is_own, self.m)[rows].min(initial=1) ** 0.5
         if own > ROUGH_SIGMA:
             return 0.99 * float(own)
+        if len(rows) == self.m > _FEW_ROWS:
+            sigma = triangular_sigma(self.m, self.row, self.column, self._unit)
+            if sigma >= ROUGH_SIGMA:
+                return sigma
         matrix = self.unit_rows if len(rows) == self.m else self.unit_rows[rows]
         guesses = (ROUGH_SIGMA, _LONG) if len(rows) * ROUGH_SIGMA > 0.1 else (ROUGH_SIGMA,)
         return next((guess for guess in guesses if _exceeds(matrix, guess)), 0.0)

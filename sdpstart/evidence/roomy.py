@@ -16,7 +16,7 @@ from sdpstart.evidence.equations import ROUGH_SIGMA, Equations
 from sdpstart.evidence.feasibility import EQUATION_TOL
 from sdpstart.evidence.interior import is_interior
 from sdpstart.evidence.sums import LEAST_ROUNDINGS, UNDERFLOW, length
-from sdpstart.problem import Form, Problem
+from sdpstart.problem import Form, Problem, is_filled
 
 _SAFETY = 2.0  # a step of length one moves an eigenvalue by root 2 in a second-order cone
 _TINY = UNDERFLOW**0.5  # a length below this may have underflowed
@@ -25,7 +25,6 @@ _TINY = UNDERFLOW**0.5  # a length below this may have underflowed
 class Roomy:
     def __init__(self, problem: Problem, form: Form) -> None:
         self.problem, self.cone, self.is_lmi = problem, problem.cone, form == "lmi"
-        self._is_filled = problem.cone.dim < 10 * (problem.rows.nnz + problem.cost.nnz) + 20_000
 
     def is_strict(self, point: Any) -> bool | None:
         """None if a crude bound cannot tell."""
@@ -33,7 +32,7 @@ class Roomy:
 
     def _of_slack(self, y: Array) -> bool | None:
         rows, cost, m = self.problem.rows, self.problem.cost, self.problem.m
-        if self.cone.free or not self._is_filled:
+        if self.cone.free or not is_filled(self.problem):
             return None
         terms = rows.data * np.repeat(-y, rows.indptr[1:] - rows.indptr[:-1])
         slack = np.bincount(rows.indices, terms, self.cone.dim).astype(float, copy=False)

@@ -92,7 +92,7 @@ def _sample(pattern: Pattern, m: int) -> Array:
         return upper
     owner, slot = pattern.owner[upper], pattern.slot[upper]
     counts = np.bincount(slot, minlength=len(pattern.support))
-    of_line = sum(np.bincount(end, counts, pattern.lines) for end in (pattern.row, pattern.column))
+    of_line = np.bincount(np.r_[pattern.row, pattern.column], np.tile(counts, 2), pattern.lines)
     of_slot = np.minimum(of_line[pattern.row], of_line[pattern.column]) / 2
     draws = np.random.default_rng(0).random(len(upper), np.float32)
     return upper[draws * np.minimum(np.bincount(owner)[owner], of_slot[slot]) <= _SAMPLED]

@@ -21,8 +21,9 @@ from sdpstart.presolve.cutting.cut import is_worth_a_look
 from sdpstart.presolve.restriction import Exposure, Restriction
 from sdpstart.result import Status
 from sdpstart.search.endgame import Endgame
+from sdpstart.search.first_projection import projected_identity
 from sdpstart.search.patterns import obvious_exposure
-from sdpstart.search.reflection import Reflections, projected_identity
+from sdpstart.search.reflection import Reflections
 from sdpstart.search.rescaling import Rescaling
 from sdpstart.search.sharpening import sharpened
 from sdpstart.search.structure import structured_claims
@@ -30,6 +31,7 @@ from sdpstart.search.structure import structured_claims
 _BOTH_WAYS = "within tolerance, there is evidence both for a point and against one"
 _UNPROVEN = "the search points to infeasibility, but no certificate passed the check"
 _LEAST_GAP = 1e-8  # relative; polishing can turn the tilt of a face into a smaller one
+_SET_UP = 2  # eigendecompositions before the dense stages first look at the clock
 _FIRST_REFLECTIONS = 2  # these settle most problems that reflections settle at all
 _REFLECTIONS_FROM_A_GUESS = 10  # a guess is often that close to the interior
 _MOST_EARLY_REFLECTIONS = 200
@@ -71,9 +73,13 @@ class Attempt:
             yield Finding(Status.UNDECIDED, reason=fault)
             return
         yield from self.read_a_face_off_the_data()
+        if not self.monitor.allows(_SET_UP * eigen_seconds(self.question.cone)):
+            yield from filter(None, [self.refutation])
+            return
         yield from self.reflect_a_few_times()
         yield from self.reflect_while_that_is_cheaper()
-        yield from self.rescale()
+        if self.monitor.allows():
+            yield from self.rescale()
         if self._endgame.late and self.monitor.allows():
             yield from self.accept_a_clear_separation()
             yield from self.accept_a_complementary_pair()

@@ -14,7 +14,7 @@ from sdpstart.evidence import figures
 from sdpstart.exceptions import InputError
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
-from sdpstart.problem import Problem, named_form
+from sdpstart.problem import Problem, is_filled, named_form, slack_of
 from sdpstart.result import Certificate, Result, Status, Step
 from sdpstart.search.published import A3_MAX_ITER, A3_TOL
 from sdpstart.search.second_opinion import second_opinion
@@ -71,8 +71,7 @@ def public_result(question: Question, finding: Finding, monitor: Monitor) -> Res
     if finding.status == Status.INFEASIBLE:
         result.reason = finding.reason or "a hyperplane separates the flat from the cone"
     elif point is not None:
-        sums = question.judge.sums
-        matrix = sums.matrix(sums.slack(point).value) if question.is_lmi else point
+        matrix = _slack(question, point) if question.is_lmi else point
         result.compact, result.blocks = _both_ways(problem, matrix)
         result.y = point if question.is_lmi else None
         result.residual = FromOwner(figures.distance_to_flat)
@@ -94,6 +93,12 @@ def public_certificate(question: Question, finding: Finding) -> Certificate | No
     if finding.certificate is None or finding.status == Status.UNDECIDED:
         return None
     return wrapped(finding.certificate, tuple(map(wrapped, finding.chain)))
+
+
+def _slack(question: Question, y: Array) -> Point:
+    if is_filled(question.problem):
+        return slack_of(question.problem, y)
+    return question.judge.sums.matrix(question.judge.sums.slack(y).value)
 
 
 def _both_ways(problem: Problem, matrix: Point) -> tuple[Compact | None, Later[list[Array] | None]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sdpstart.arrays import EPS, row_norms, with_values
+from sdpstart.arrays import EPS, Array, row_norms, with_values
 from sdpstart.compact import entries_at
 from sdpstart.evidence.units import Units
 from sdpstart.presolve import Finding, Question, Stack, levelling
@@ -33,16 +33,17 @@ def _findings(search: Search, question: Question, first: Finding) -> Iterator[Fi
         yield search.first_proven(_in_its_own_units(Question(question.problem, form)))
     if first.status == Status.BOUNDARY_FEASIBLE and question.cone.is_symmetric:
         return
-    if not search.monitor.allows() or judge.is_exact(first):
+    is_curved = not question.cone.is_symmetric
+    if not (is_curved or _is_graded(question, first)) or judge.is_exact(first):
         return
     # The entries of an exponential or power cone can differ widely in size.
-    if not question.cone.is_symmetric and (step := levelling.apply(question)):
-        yield from (step.lift(form, each) for each in search.claims(step.child, None))
+    if is_curved and search.monitor.allows() and (step := levelling.apply(question)):
+        yield step.lift(form, search.first_proven(step.child))
     stack, latest = Stack(question), first
     for _ in range(_MOST_ROUNDS):
         is_open = latest.status in (Status.INFEASIBLE, Status.UNDECIDED) and search.monitor.allows()
         if not (
-            is_open and latest.certificate is not None and (zoom := _zoomed(stack.inner, latest))
+            is_open and _is_graded(stack.inner, latest) and (zoom := _zoomed(stack.inner, latest))
         ):
             return
         stack = stack.then([zoom])
@@ -55,15 +56,30 @@ def _in_its_own_units(question: Question) -> Question:
     return question
 
 
+def _diagonal(question: Question, finding: Finding) -> Array:
+    first, diagonal = (*finding.chain, finding.certificate)[0], question.cone.diagonal
+    if question.is_lmi:
+        return np.abs(entries_at(first, diagonal))
+    sums = question.judge.sums
+    return np.abs(
+        sums.by_slot(question.problem.rows.data * first[sums.pattern.owner])[
+            sums.pattern.diagonal_slot
+        ]
+    )
+
+
+def _is_graded(question: Question, finding: Finding) -> bool:
+    if finding.certificate is None:
+        return False
+    diagonal = _diagonal(question, finding)
+    return bool(diagonal.min(initial=np.inf) < _GRADED * diagonal.max(initial=0))
+
+
 def _zoomed(question: Question, refutation: Finding) -> Scaling | None:
     """A certificate within tolerance leaves room for points that are huge where it is tiny, as
     with x[k + 1] >= x[k]^2. In units that make its diagonal one, they come within reach."""
     sums, problem = question.judge.sums, question.problem
-    first = (*refutation.chain, refutation.certificate)[0]
-    matrix = first if question.is_lmi else sums.matrix(sums.combination(first).value)
-    diagonal = np.abs(entries_at(matrix, question.cone.diagonal))
-    if not diagonal.min(initial=np.inf) < _GRADED * diagonal.max(initial=0):
-        return None
+    diagonal = _diagonal(question, refutation)
     bits = np.round(np.log2(np.maximum(diagonal / diagonal.max(), EPS)) / 2)
     lines = np.append(2.0 ** (bits if question.is_lmi else -bits), np.ones(question.cone.free))
     scaled = problem.rows.data * sums.pattern.spread(lines)[sums.pattern.slot]

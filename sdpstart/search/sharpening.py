@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import qr, svd
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from sdpstart.arrays import Array, dense, norm
+from sdpstart.arrays import Array, norm
 from sdpstart.costs import FLOP, MAX_DENSE
 from sdpstart.monitor import Monitor
 from sdpstart.presolve.question import Question
@@ -99,7 +99,7 @@ class _Polisher:
     def spanning(self) -> Array:
         """Orthonormal rows that span the certificates or, in lmi form, their complement."""
         question = self.question
-        rows = qr(dense(question.basis.rows).T, mode="economic")[0].T
+        rows = qr(question.basis.dense_rows().T, mode="economic")[0].T
         if self.is_level:
             axis = question.flat.anchor / question.offset
             rows = (

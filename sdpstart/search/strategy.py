@@ -41,7 +41,7 @@ class Search:
         `start` is a guess at the form's point.
         """
         best, hint, reason = None, None, ""
-        for finding in self.claims(question, start, rules):
+        for finding in _until_breakdown(self.claims(question, start, rules)):
             if finding.status == Status.UNDECIDED:
                 best = best if finding.point is None else finding.point
                 hint = hint if finding.certificate is None else finding.certificate
@@ -105,12 +105,15 @@ class Search:
         """Inexact data cannot be held to exact equations, so they go before anything is judged."""
         stack = Stack(question).after(FACTORING_RULES)
         refutation = next(stack.refutations(question.form), None)
-        return refutation or stack.lift(
-            question.form,
-            replace(self, ends_a_chain=ends_a_chain or self.ends_a_chain).first_proven(
-                stack.inner, None, ()
-            ),
-        )
+        search = replace(self, ends_a_chain=ends_a_chain or self.ends_a_chain)
+        return refutation or stack.lift(question.form, search.first_proven(stack.inner, None, ()))
+
+
+def _until_breakdown(claims: Iterator[Finding]) -> Iterator[Finding]:
+    try:
+        yield from claims
+    except (np.linalg.LinAlgError, MemoryError) as error:
+        yield Finding(Status.UNDECIDED, reason=f"the arithmetic broke down ({error})")
 
 
 def _guess(stack: Stack, start: Array | None) -> Array | None:

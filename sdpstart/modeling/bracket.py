@@ -71,7 +71,7 @@ class Bracket:
         estimate = abs(self.high - dual) + np.abs(x) @ np.abs(curvature + left_product(y, A) + c)
         allowed = self._allowed(x, abs(x @ curvature) + np.abs(c) @ np.abs(x))
         self.error = estimate / allowed
-        if self.request.wants_bounds or self.error > 1:
+        if (self.request.wants_bounds or self.error > 1) and self.request.time_left:
             with self.phase("lower bound"):
                 self.low = max(self.low, self._dual.bound(x, y, self._clock()))
             if np.isfinite(self.low):

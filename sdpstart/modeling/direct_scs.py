@@ -17,6 +17,7 @@ from sdpstart.modeling.reuse import is_same_matrix
 MAX_ITERATIONS = 100_000  # SCS's default
 _LIMITS = ("eps_abs", "eps_rel", "max_iters")
 _SHORTEST = 1e-3  # seconds; a limit of zero would mean none
+_KEEPS_WORKSPACE = hasattr(scs, "SOLVE_SETTINGS")  # older versions cannot change their limits
 
 
 class DirectScs:
@@ -40,6 +41,8 @@ class DirectScs:
         else:
             self._solver, self._adapted = None, {}
         self._data, self._settings = data, settings
+        if self._solver is None and _KEEPS_WORKSPACE:
+            self._limit({})  # so that the first run's limit counts from after the factorisation
         if request.guess is not None and not (request.is_resumed and self._start):
             self._start = self._start | {"x": request.guess}
 
@@ -68,7 +71,7 @@ class DirectScs:
         return found | {"y": found["y"][:rows], "s": found["s"][:rows]}
 
     def _limit(self, limits: dict[str, Any]) -> None:
-        if self._solver is not None and hasattr(scs, "SOLVE_SETTINGS"):
+        if self._solver is not None and _KEEPS_WORKSPACE:
             self._solver.update(**limits)
             return
         settings = {"verbose": False} | self._settings | self._adapted | limits

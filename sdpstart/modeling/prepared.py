@@ -17,6 +17,7 @@ from sdpstart.exceptions import InputError
 from sdpstart.modeling.answer import Answer, translated_back
 from sdpstart.modeling.bracket import Bracket
 from sdpstart.modeling.duals import warn_of_duals
+from sdpstart.modeling.far_bounds import without_far_bounds
 from sdpstart.modeling.noise import noise_rows
 from sdpstart.modeling.padding import drop_idle_rows
 from sdpstart.modeling.posing import Posed
@@ -73,14 +74,19 @@ class Prepared(ScsFormat):
         monitor = Monitor(limit, verbose=verbose)  # type: ignore[arg-type]
         request = Request(data, dims_to_solver_dict(data["dims"]), {}, noise_rows(data), monitor)
         engine = _Engine(self.solver, solver_opts, monitor)
-        answer = _solve(engine, request)
-        if answer.solution.status == "infeasible":
-            answer = despite_rounding(request, answer, partial(_solve, engine)) or answer
+        answer = without_far_bounds(request, partial(_solve_despite_rounding, engine))
         warn_of_duals(answer)
         answer.is_stopped = engine.status == cp.USER_LIMIT
         answer.solution.scs_iterations = engine.iterations
         model = Session.of(solver_cache, self.name()).model
         return self.reported(request, answer, model) | {"solver_status": engine.status}
+
+
+def _solve_despite_rounding(engine: _Engine, request: Request) -> Answer:
+    answer = _solve(engine, request)
+    if answer.solution.status != "infeasible":
+        return answer
+    return despite_rounding(request, answer, partial(_solve, engine)) or answer
 
 
 def _solve(engine: _Engine, request: Request) -> Answer:

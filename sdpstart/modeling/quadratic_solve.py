@@ -15,23 +15,27 @@ import scs
 
 from sdpstart.modeling.answer import Answer
 from sdpstart.modeling.bracket import Bracket
-from sdpstart.modeling.direct_scs import DirectScs
+from sdpstart.modeling.direct_scs import MAX_ITERATIONS, DirectScs
 from sdpstart.modeling.linear_solve import refuted, solve_translated
 from sdpstart.modeling.request import Request
 from sdpstart.modeling.reuse import Reuse
 from sdpstart.modeling.translation import Translation, translate
 from sdpstart.result import Status
 from sdpstart.search import check_problem
+from sdpstart.solving.estimates import scs_iteration_seconds
 
 _PATIENCE = 2000  # SCS iterations before the first try at a rescue; then four times as many
 _RESCUE_SHARE = 0.4  # of the time so far, so that all failed tries add about half
 _LEAST_RESCUE = 0.03  # seconds
+_REPAIR_SHARE = 0.15  # of a time limit, kept back for the last repair
+_CLOCK_INTERVAL = 25  # iterations between SCS's looks at its clock
+_DOUBT = 3.0  # by how much the estimated time of an iteration may be too low
 _TIGHTEST = 1e-13  # SCS cannot get its residuals below this
 
 
 def solve_quadratic(request: Request) -> Answer:
     run = _Schedule(request)
-    answer = (run.by_scs() if request.time_left else None) or run.last_resort()
+    answer = run.by_scs() or run.last_resort()
     solution = answer.solution
     solution.phases, solution.scs_info = list(run.bracket.log.values()), run.last.get("info", {})
     solution.scs_iterations = run.scs_iterations
@@ -42,21 +46,26 @@ class _Schedule:
     def __init__(self, request: Request) -> None:
         self.request, self.bracket = request, Bracket(request)
         self.last: dict[str, Any] = {}  # SCS's last result that holds a point
-        self.scs_iterations = 0
+        self.scs_iterations, self._pace = 0, 0.0  # seconds per iteration, once measured
 
     def by_scs(self) -> Answer | None:
         request, bracket = self.request, self.bracket
         direct: DirectScs = request.reuse.parts.setdefault("SCS", DirectScs())
-        direct.pose(request)
+        if not self._affordable_iterations():
+            return None
+        with bracket.phase("SCS"):
+            direct.pose(request)
         tightening, patience = 1.0, _PATIENCE
-        while direct.iterations_left > 0 and request.time_left:
-            with bracket.phase("SCS"):
-                found = direct.run(tightening, patience - direct.iterations)
-            self.scs_iterations += found["info"]["iter"]
-            status = found["info"]["status_val"]
+        while direct.iterations_left > 0 and (affordable := self._affordable_iterations()):
+            asked = min(patience - direct.iterations, direct.iterations_left, affordable)
+            with bracket.phase("SCS"), request.monitor.at_most(self._seconds_for_scs):
+                found = direct.run(tightening, asked)
+            info, status = found["info"], found["info"]["status_val"]
+            self.scs_iterations += info["iter"]
+            self._pace = info["solve_time"] / 1000 / max(info["iter"], 1)
             if status in (scs.SOLVED, scs.SOLVED_INACCURATE):
                 self.last = found
-            elif direct.iterations < patience:  # SCS has failed, or made a claim
+            elif info["iter"] < asked:  # SCS has failed, or made a claim
                 return self._refutation() if status == scs.INFEASIBLE else None
             if status == scs.SOLVED:
                 bracket.examine(found["x"], found["y"])
@@ -77,13 +86,32 @@ class _Schedule:
     def last_resort(self) -> Answer:
         """A caller who limits SCS's iterations does not expect other work in their place."""
         is_capped = self.scs_iterations >= self.request.options.get("max_iters", np.inf)
-        if self.request.time_left and not (is_capped and self.last):
+        if self._affordable_iterations() and not (is_capped and self.last):
             answer = self._rescue(np.inf)
             if answer.solution.status != "inaccurate" or not self.last:
                 return answer
         if self.last:
             self.bracket.examine(self.last["x"], self.last["y"])
-        return self.bracket.answer()
+        answer = self.bracket.answer()
+        is_late = not self._affordable_iterations()
+        answer.solution.out_of_time = is_late and answer.solution.status == "inaccurate"
+        return answer
+
+    @property
+    def _seconds_for_scs(self) -> float:
+        monitor = self.request.monitor
+        return (1 - _REPAIR_SHARE) * monitor.time_limit - monitor.seconds
+
+    def _affordable_iterations(self) -> int:
+        """SCS reads its clock so seldom that on a large cone only a count can stop it in time."""
+        if np.isinf(seconds := self._seconds_for_scs):
+            return MAX_ITERATIONS
+        pace = self._pace or _DOUBT * scs_iteration_seconds(
+            self.bracket.feasible.translation.problem
+        )
+        if seconds > 0 and _CLOCK_INTERVAL * pace < self.request.monitor.time_limit / 20:
+            return MAX_ITERATIONS
+        return max(int(seconds / pace), 0)
 
     def _refutation(self) -> Answer | None:
         """SCS's claim is only a hint; the constraints alone settle it."""

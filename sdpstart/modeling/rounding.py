@@ -19,7 +19,8 @@ from sdpstart.modeling.scs_data import read_program
 from sdpstart.presolve import Question, Stack
 from sdpstart.presolve.stack import EXACT_RULES
 
-_DUST = 1e-11  # of the largest constant: what is left of a zero that was computed
+_DUST = 1e-11  # of the largest constant, up to 1: what is left of a zero that was computed
+_LAST_DIGITS = 1e-8  # of large constants, this much may be missed even if it is above eps
 _HEADROOM = 4.0  # widening by just the distance would leave no interior
 _GROWTH = 30.0  # at least, from one widening to the next
 
@@ -29,7 +30,7 @@ def despite_rounding(
 ) -> Answer | None:
     """The answer to the model with its cones widened by at most the tolerance, if there is one."""
     b = np.where(np.isfinite(request.data["b"]), request.data["b"], 0.0)
-    dust = _DUST * np.abs(b).max(initial=0)
+    dust = _DUST * min(np.abs(b).max(initial=0), 1.0)
     least, limit = 0.0, dust
     certificate = refusal.solution.certificate
     ray = None if certificate is None or certificate.chain else refusal.y
@@ -37,9 +38,12 @@ def despite_rounding(
         # Small constants that are meant, such as the margin of a strict inequality, set the scale.
         blamed = b * ray < 0
         scale = (b[blamed] @ -ray[blamed]) / np.abs(ray[blamed]).sum()
-        least, limit = 1 / np.abs(ray).sum(), max(request.eps * min(scale, 1.0), dust)
+        least, limit = (
+            1 / np.abs(ray).sum(),
+            max(_tolerance(request.eps, scale), min(dust, request.eps)),
+        )
     elif dust:
-        limit = request.eps * min(np.abs(b).max(), 1.0)
+        limit = _tolerance(request.eps, np.abs(b).max())
     if least >= limit or _is_eliminated(refusal):
         return None
     consistent = request.data["b"] + _equation_change(request)
@@ -60,6 +64,10 @@ def despite_rounding(
             return None
         width = min(max(_HEADROOM * least, _GROWTH * width), limit)
     return None
+
+
+def _tolerance(eps: float, scale: float) -> float:
+    return min(eps * scale, max(eps, _LAST_DIGITS * scale))
 
 
 def _is_eliminated(refusal: Answer) -> bool:

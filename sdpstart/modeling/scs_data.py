@@ -15,7 +15,7 @@ from sdpstart.modeling.layout import Layout
 from sdpstart.modeling.program import Program, selection
 
 _SUPPORTED = ("z", "f", "l", "bl", "bu", "bsize", "q", "s", "cs", "ep", "ed", "p")
-_INFINITE_BOUND = 1e15  # as in SCS
+INFINITE_BOUND = 1e15  # as in SCS
 
 
 def read_program(data: Mapping[str, Any], cone: Mapping[str, Any]) -> Program:
@@ -91,7 +91,7 @@ def _box_inequalities(cone: Mapping[str, Any]) -> Sparse:
         return sp.csr_array((0, 0))
     parts = [selection(np.array([0]), len(lower) + 1)]
     for sign, bound in ((1, lower), (-1, upper)):
-        finite = np.flatnonzero(np.isfinite(bound) & (-sign * bound < _INFINITE_BOUND))
+        finite = np.flatnonzero(np.isfinite(bound) & (-sign * bound < INFINITE_BOUND))
         offsets = sp.csr_array(-bound[finite, None])
         parts.append(sign * sp.hstack([offsets, selection(finite, len(bound))]))
     return sp.csr_array(sp.vstack(parts))

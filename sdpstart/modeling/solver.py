@@ -15,6 +15,7 @@ from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS, dims_to_solver
 from sdpstart.exceptions import InputError
 from sdpstart.modeling.answer import CODES, Answer, scs_result
 from sdpstart.modeling.direct_scs import DirectScs
+from sdpstart.modeling.far_bounds import without_far_bounds
 from sdpstart.modeling.noise import noise_note, noise_rows
 from sdpstart.modeling.origins import Source
 from sdpstart.modeling.request import Request
@@ -111,7 +112,7 @@ class WarmSCS(ScsFormat):
         request = Request(
             data, cone, options, noise, monitor, guess, is_resumed, wants_bounds, session.reuse
         )
-        answer = solve_data(request)
+        answer = without_far_bounds(request, solve_data)
         session.last_x = answer.x
         return self.reported(request, answer, session.model), answer
 

@@ -21,6 +21,7 @@ from sdpstart.problem import Problem, from_rows
 from sdpstart.result import Certificate
 
 Blocks = list[Array]
+_FAR_BOUND = 1e6  # times the least constant of the data
 
 
 class Translation(ABC):
@@ -227,6 +228,10 @@ def _pivot_rows(program: Program) -> Array:
     A, layout = program.A, program.layout
     rows = np.flatnonzero((np.diff(A.indptr) == 1) & ~layout.of_kind("free"))
     columns, offsets = A.indices[A.indptr[rows]], program.b[rows] / A.data[A.indptr[rows]]
+    # A variable that is measured from a far bound loses its digits.
+    constants = np.abs(program.b[program.b != 0])
+    is_modest = np.abs(program.b[rows]) <= _FAR_BOUND * max(constants.min(initial=np.inf), 1)
+    rows, columns, offsets = rows[is_modest], columns[is_modest], offsets[is_modest]
     # Matrices first, so that they stay whole; then small offsets, which cost no digits.
     order = np.lexsort((np.abs(offsets), ~layout.is_matrix[layout.block[rows]]))
     return rows[order[np.unique(columns[order], return_index=True)[1]]]

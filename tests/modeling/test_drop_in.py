@@ -197,3 +197,14 @@ def test_a_model_with_only_huge_points_is_not_plainly_infeasible(n):
     model = cp.Problem(cp.Minimize(x[-1]), [x[0] >= 2, *squares])
     sdpstart.solve(model)
     assert model.status != "infeasible"
+
+
+@pytest.mark.parametrize(
+    "solver", [WarmSCS(), sdpstart.Prepared("CLARABEL")], ids=["WarmSCS", "Prepared"]
+)
+def test_far_bounds_count_only_where_they_matter(solver):
+    x, X = cp.Variable(3, bounds=[-1e20, 1e20]), cp.Variable((2, 2), PSD=True)
+    model = cp.Problem(cp.Minimize(cp.sum(x) + cp.trace(X)), [x >= X[0, 1], X[0, 1] == 1])
+    assert (model.solve(solver=solver), model.status) == (pytest.approx(5, abs=1e-3), "optimal")
+    t = cp.Variable()
+    assert cp.Problem(cp.Maximize(t), [t <= 1e16]).solve(solver=solver) == pytest.approx(1e16, 1e-4)

@@ -7,6 +7,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,8 +68,7 @@ class ScsFormat(SCS):
         if answer.status == "user_limit" and not answer.is_feasible:
             notes.append("The limit was reached before a feasible point was found.")
             if answer.x is None and not takes_nan(model, request.cone):
-                answer.x = _first_iterate(request)
-                notes.append("The values are SCS's first iterate: cvxpy fails on NaN here.")
+                answer = replace(answer, x=_first_iterate(request))
         for text in answer.warnings:
             warnings.warn(text, stacklevel=_depth_of_caller())
         if request.monitor.verbose:
@@ -147,6 +147,7 @@ def _depth_of_caller() -> int:
 
 
 def _first_iterate(request: Request) -> Any:
+    """cvxpy evaluates the objective after user_limit, so it must be given some numbers."""
     direct = DirectScs()
     direct.pose(request)
     return np.nan_to_num(direct.run(iterations=1)["x"])

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, Sparse, entry_rows
+from sdpstart.arrays import Array, Sparse, entry_rows, norm
 from sdpstart.modeling.program import selection
 from sdpstart.modeling.reuse import Reuse, is_same_matrix
 from sdpstart.monitor import Monitor
 from sdpstart.solving import feasible_near
 
 _DEPTH = 3  # of definitions within definitions; a long recursion could magnify a small move
+_MARGIN = 1e-11  # relative; enough for the judge to prove a point interior
 
 
 class FeasibleSet:
@@ -39,6 +40,10 @@ class FeasibleSet:
         is_lmi, program = problem.form == "lmi", translation.program
         start: Any = translation.start(x)
         point = start if is_lmi else problem.cone.join(start)
+        if not (is_lmi or problem.m):  # the cone is the only constraint
+            point = problem.cone.symmetrised(
+                problem.cone.clipped(point, _MARGIN * (norm(point) or 1.0))
+            )
         point = feasible_near(problem, problem.form, point, monitor, self._reuse.memory)
         if point is None:
             return None

@@ -92,11 +92,15 @@ def _auxiliary_values(compiled: Compiled, x: Array, clock: Monitor) -> Array:
 
 
 def _measure(result: ModelResult, model: cp.Problem) -> None:
-    """Add the margins, which must bear out a strict verdict."""
+    """Add the margins, which must bear out a strict verdict that is not exact."""
     result.margins = {part: constraint_margin(part) for part in model.constraints}
     result.margins.update({v: domain_margin(v) for v in model.variables() if v.domain})
     tight = any(room <= 0 and not is_equation(part) for part, room in result.margins.items())
-    if tight and result.status == Status.STRICTLY_FEASIBLE:
+    if tight and result.status == Status.STRICTLY_FEASIBLE and result.is_exact:
+        result.notes.append(
+            "The proof is exact, but cvxpy's evaluation of the point loses its margin to rounding."
+        )
+    elif tight and result.status == Status.STRICTLY_FEASIBLE:
         result.status = Status.UNDECIDED
         result.reason = "the point found loses its margin to rounding when cvxpy evaluates it"
     for index, constraint in enumerate(model.constraints):

@@ -288,3 +288,9 @@ x = cp.Variable(2, name="x")
 def test_bad_models_are_refused_by_name(model, message):
     with pytest.raises(InputError, match=message):
         check_model(model)
+
+
+def test_an_exact_verdict_stands_though_its_point_is_graded():
+    A, P = -0.01 * np.eye(4) + 100 * np.eye(4, k=1), cp.Variable((4, 4), symmetric=True)
+    result = check_model([P >> 0, A.T @ P + P @ A << -np.eye(4)])
+    assert (result.status, result.is_exact) == ("strictly_feasible", True)

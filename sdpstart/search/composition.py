@@ -41,7 +41,8 @@ def composed_lmi(question: Question, path: Sequence[Substitution]) -> tuple[Prob
     if not any(isinstance(step, Face | Elimination | Retention | Cut) for step in path):
         # Only variables were dropped, so the user's units can stay.
         directions = sp.csc_array(directions != 0, dtype=float)
-        inner = from_rows(given.cone, directions.T @ given.rows, given.b @ directions, given.cost)
+        kept = directions.indices
+        inner = from_rows(given.cone, given.rows[kept], given.b[kept], given.cost)
     rows = sp.vstack([inner.rows, sp.csr_array((len(slopes), inner.cone.dim))])
     reduced = from_rows(inner.cone, rows, np.r_[inner.b, np.ones(len(slopes))], inner.cost, "lmi")
     offset = stack.lift_point("lmi", np.zeros(inner.m))

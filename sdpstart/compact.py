@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from sdpstart.arrays import Array
 from sdpstart.cones import Cone
-from sdpstart.cones.margin import LARGE, SparsePlus, reported_margin
+from sdpstart.cones.margin import LARGE, SparsePlus, dense_margin, reported_margin
 from sdpstart.cones.memory import memory_fault
 
 _CHUNK = 1 << 20  # numbers per temporary while entries of a product are gathered
@@ -92,7 +92,7 @@ def least_eigenvalue(x: Compact, cone: Cone | None = None) -> float:
     """For reports. A slack lies in the dual `cone`."""
     cone = cone or x.cone
     if all(block.size <= LARGE or not block.is_matrix for block in cone.blocks):
-        return cone.margin(x.expanded())
+        return dense_margin(cone, x.expanded())
     parts = map(x.block, range(len(cone.blocks)))
     blocks = [
         p.dense() if isinstance(p, SparsePlus) and len(p.factor) <= LARGE else p for p in parts

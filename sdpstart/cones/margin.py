@@ -9,13 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import qdldl
 import scipy.sparse as sp
+from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from sdpstart.arrays import Array, Sparse
+from sdpstart.arrays import EPS, Array, Sparse, norm
 from sdpstart.cones.product import Cone
+from sdpstart.cones.semidefinite import Semidefinite
 
 LARGE = 700  # up to this order a dense decomposition takes no time worth saving
 _AFFORDABLE = 2000  # and up to this one it is the better fallback, as it gives every digit
+_CLEAR_OF_ROUNDING = 1e3  # times its error bound: an eigenvalue with three digits
 _SPARSE_SHARE = 0.02
 _RESTARTED_ROWS = 300_000  # restarts times the order, before a factorisation is likely cheaper
 _CLEAR_OF_ZERO = 1e-6  # relative to the matrix; a shifted iteration cannot resolve less
@@ -48,7 +51,34 @@ def reported_margin(cone: Cone, blocks: Sequence[Array | SparsePlus]) -> float:
             kinds.append(kind)
             rest.append(block)
     others = Cone(kinds)
-    return min(least, others.margin(others.join(rest)))
+    return min(least, dense_margin(others, others.join(rest)))
+
+
+def dense_margin(cone: Cone, x: Array) -> float:
+    """`Cone.margin`, but right for graded matrices too."""
+    least, order = cone.margin(x), max((batch.size for batch, _ in cone.batches), default=0)
+    if not abs(least) <= _CLEAR_OF_ROUNDING * EPS * order * norm(x):
+        return least
+    levelled = x.copy()
+    for batch, span in cone.batches:
+        if isinstance(batch, Semidefinite):
+            levelled[span] = 0
+            levelled[span][batch.diagonal()] = min(map(least_of, batch.stack(x[span])))
+    return cone.margin(levelled)
+
+
+def least_of(matrix: Array) -> float:
+    """The least eigenvalue of one dense matrix.
+
+    LAPACK knows it only to the rounding of the greatest. Cholesky's factor, where there is one,
+    keeps its digits whatever the rows' units.
+    """
+    values = np.linalg.eigvalsh(matrix)
+    if abs(values[0]) <= _CLEAR_OF_ROUNDING * EPS * len(matrix) * values[-1]:
+        with suppress(np.linalg.LinAlgError):
+            inverse = solve_triangular(np.linalg.cholesky(matrix), np.eye(len(matrix)), lower=True)
+            return float(np.linalg.norm(inverse, 2)) ** -2
+    return float(values[0])
 
 
 def _least(block: SparsePlus) -> float:
@@ -79,7 +109,7 @@ def _least(block: SparsePlus) -> float:
         if abs(least) > _CLEAR_OF_ZERO * size:
             return least
     if order <= _AFFORDABLE:
-        return float(np.linalg.eigvalsh(block.dense())[0])
+        return least_of(block.dense())
     return _by_inverse_iteration(sparse, factor, size)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from sdpstart.cones.memory import memory_fault
 from sdpstart.costs import eigen_seconds
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question, Stack
@@ -33,10 +34,13 @@ def structured_claims(
     if not (stack.steps and monitor.allows()):
         return
     finding = stack.lift(question.form, decide(stack.inner))
-    if finding.status != Status.BOUNDARY_FEASIBLE:
-        yield replace(finding, path=(), inner_point=None)
-    elif question.is_lmi or not wants_face:  # the faces of X's pieces are not one face of X
+    if finding.status == Status.BOUNDARY_FEASIBLE and question.is_lmi:
         yield finding
+    # The faces of X's pieces are not one face of X, which only the dense search can find.
+    elif (
+        finding.status != Status.BOUNDARY_FEASIBLE or not wants_face or memory_fault(question.cone)
+    ):
+        yield replace(finding, path=(), inner_point=None)
 
 
 def _without_cost(question: Question) -> Question:

@@ -143,6 +143,14 @@ def test_the_least_eigenvalue_of_sparse_plus_low_rank(n, height):
     assert least_eigenvalue(x) == pytest.approx(height - 2 * np.cos(2 * angle), rel=2e-3)
 
 
+def test_the_least_eigenvalue_of_a_graded_matrix():
+    """It tends to the last pivot: 1e-24 over a diagonal entry of the inverse, which is 3/4."""
+    units = np.array([1e12, 1e-12, 1.0])[:, None]
+    cone, matrix = Cone([("psd", 3), ("nonneg", 1)]), units * (np.eye(3) + 1) * units.T
+    x = Compact(cone, np.arange(10), cone.join([matrix, np.ones(1)]))
+    assert least_eigenvalue(x) == pytest.approx(4 / 3 * 1e-24, rel=1e-9, abs=0)
+
+
 def test_reduce_returns_the_cliques_of_an_lmi():
     problem = cycle_cut(301)[0]
     reduction = sdpstart.reduce(problem, "lmi")

@@ -124,6 +124,9 @@ class Decomposition(Cut):
     @cached_property
     def _stated(self) -> tuple[Array, Array]:
         """The parent's positions whose values must be kept, and their homes."""
-        is_whole = self.home[self.parent.cone.locate(distinct := np.unique(self.origins)).row] < 0
-        index = np.union1d(self.parent.in_form("lmi").packing.support, distinct[is_whole])
+        support = self.parent.in_form("lmi").packing.support
+        in_cliques = support[self.home[self.parent.cone.locate(support).row] >= 0]
+        offsets, blocks = np.array(self.parent.cone.offsets), self.parent.cone.blocks
+        dims = np.array([blocks[k].dim for k in self.whole], int)
+        index = np.sort(np.r_[in_cliques, np.repeat(offsets[self.whole], dims) + within(dims)])
         return index, self.homes(index)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,11 +16,13 @@ _HUB = 10  # times the root of the order; a row with more entries makes the orde
 _MOST_FILL = 5e7  # entries of the factor, beyond which the cliques would not fit in memory
 
 
+@cache
 def block_seconds(size: int) -> float:
     """A block's part in a Newton step: about eight eigendecompositions."""
     return 2 * CALL + size * size * (360 * TOUCH + 32 * FLOP * size)
 
 
+@cache
 def overlap_seconds(shared: int) -> float:
     """The part of the constraints that tie a clique to its parent: to form, and to factor."""
     count = shared * (shared + 1) / 2

@@ -59,8 +59,10 @@ def balancing_exponents(
     fit = _least_squares(terms, count)
     if _spread(terms, fit, m, pattern) < _WORTHWHILE_BITS:
         return None
+    if _spread(terms, fit := _without_dust(terms, fit), m, pattern) < _WORTHWHILE_BITS:
+        return None
     terms = _terms(pattern, np.flatnonzero(pattern.is_upper[pattern.slot]), *data)
-    fit = _without_dust(terms, fit)
+    fit = _without_dust(terms, fit)  # the sample may have missed a matrix's few large entries
     if _unevenness(terms, fit, m) > _unevenness(terms, 0 * fit, m) + _DRIFT_BITS:
         fit = _by_component(terms, fit, m)
     if _spread(terms, fit, m, pattern) < _WORTHWHILE_BITS:

@@ -9,9 +9,7 @@ from sdpstart.costs import eigen_seconds
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
 from sdpstart.result import Status
-from sdpstart.search.first_projection import projected_identity
 
-__all__ = ["RELAXATION", "Reflections", "projected_identity"]
 
 RELAXATION = 1.6
 

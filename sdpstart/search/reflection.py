@@ -10,7 +10,6 @@ from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
 from sdpstart.result import Status
 
-
 RELAXATION = 1.6
 
 

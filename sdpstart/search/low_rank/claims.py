@@ -19,6 +19,7 @@ from sdpstart.search.low_rank.pattern import Pattern, product_seconds
 from sdpstart.search.low_rank.repair import DualRepair, PrimalRepair
 
 _PRODUCTS = 100, 3000  # a try with fewer seldom succeeds, and one that needs more seldom does
+_LEAST_SECONDS = 0.15  # what Lanczos and the other fixed costs of a failed try come to
 _MOST_ROUNDS = 30
 _ROUGH = 0.1  # of b.y
 _FITS = 1e-6  # with a smaller violation, any certificate is too thin for this method
@@ -30,7 +31,7 @@ def low_rank_claims(question: Question, monitor: Monitor, seconds: float) -> Ite
     In equality form the question must have no cost.
     """
     products = min(seconds / product_seconds(question.problem), _PRODUCTS[1])
-    if products >= _PRODUCTS[0]:
+    if products >= _PRODUCTS[0] and seconds >= _LEAST_SECONDS:
         search = _by_greatest_margin if question.is_lmi else _by_least_squares
         yield from search(question, monitor, products)
 

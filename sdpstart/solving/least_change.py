@@ -31,6 +31,7 @@ _MORE_ROOM = 20  # the factor between attempts
 _DUST = 1e-5  # entries below this share of the change come from the room, not from the conflict
 _SHORTFALLS = (ACCURACY / 5, 1e-3, 0.1)  # shares by which a change is cut, to have it refuted
 _VANISHING = 1e-4  # of the roomy change: below this, a change counts as arbitrarily small
+_OPEN = (Status.INFEASIBLE, Status.UNDECIDED)
 _WIDEST = 1e50  # squares of weighted data must neither overflow nor underflow
 
 
@@ -111,12 +112,13 @@ class LeastChange(ABC):
         if self.u is None:
             for estimate in self.estimates():
                 self._prove_above(*estimate)
+                self._shrink()
                 self._prove_below()
                 if self._is_closed or not self.clock.allows():
                     break
-        lower = Bound() if self.lower.length > self._upper else self.lower
+        lower = self.lower
         return {
-            "status": self._status(lower.length),
+            "status": self._status(),
             "bounds": (np.inf if self._is_impossible else lower.length, self._upper),
             "result": self.result,
             "certificate": lower.certificate,
@@ -148,9 +150,7 @@ class LeastChange(ABC):
                 return
             result = self.checked(change)
             if result.status in wanted:
-                self.u, self.result = change.u, result
-                if self.lower.length > self._upper:  # it held only within tolerance
-                    self.lower = Bound()
+                self._accept(change.u, result)
                 return
 
     def _roomier(self, best: Change, roomy: Change) -> Iterator[Change]:
@@ -167,13 +167,35 @@ class LeastChange(ABC):
             mix, is_first = mix * _MORE_ROOM, False
         yield roomy
 
+    def _shrink(self) -> None:
+        """If the problem is a limit of feasible ones, every part of a roomy change will do."""
+        while self.u is not None and self._may_be_weak and self.clock.allows():
+            if self._upper < _ROOM * self._scale:
+                return
+            result = self.checked(Change(self.u / _MORE_ROOM, None))
+            if result.status != Status.STRICTLY_FEASIBLE:
+                return
+            self._accept(self.u / _MORE_ROOM, result)
+
+    def _accept(self, u: Array, result: Result) -> None:
+        self.u, self.result = u, result
+        if self.lower.length > self._upper:  # one of the two held only within tolerance
+            self.lower = Bound()
+
+    @property
+    def _may_be_weak(self) -> bool:
+        certificate, lower = self.verdict.certificate, self.lower
+        is_separated = lower.length > (0 if lower.is_exact else self._upper / 2)
+        is_plain = certificate is None or (self.verdict.is_exact and not certificate.chain)
+        return not (is_plain or is_separated)
+
     def _prove_below(self) -> None:
         for shortfall in _SHORTFALLS:
             is_useful = self.lower.length < (1 - max(shortfall, ACCURACY)) * self._upper
             if self.u is not None and is_useful and self.clock.allows():
                 self.offer(self.bound_near((1 - shortfall) * self.u))
 
-    def _status(self, lower: float) -> str:
+    def _status(self) -> str:
         if self.u is None:
             return "infeasible" if self._is_impossible else "undecided"
         if not self.u.any():
@@ -181,15 +203,7 @@ class LeastChange(ABC):
         if self._is_closed:
             return "optimal"
         is_vanishing = self._upper <= _VANISHING * self._scale and not self.clock.limit_reached
-        is_separated = lower > (0 if self.lower.is_exact else self._upper / 2)
-        certificate = self.verdict.certificate
-        is_weak = certificate is not None and (certificate.chain or not self.verdict.is_exact)
-        if is_weak and is_vanishing and not is_separated:
-            return "weakly_infeasible"
-        return "inaccurate"
-
-
-_OPEN = (Status.INFEASIBLE, Status.UNDECIDED)
+        return "weakly_infeasible" if is_vanishing and self._may_be_weak else "inaccurate"
 
 
 def other_point(solution: Solution) -> Array | None:

@@ -9,13 +9,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import Array, Sparse, norm, with_values
-from sdpstart.compact import expanded
 from sdpstart.cones import Cone
 from sdpstart.costs import eigen_seconds
 from sdpstart.evidence import Claim, Judge
 from sdpstart.exceptions import InputError
 from sdpstart.flats.gap import gap_vector
 from sdpstart.monitor import Monitor
+from sdpstart.presolve import Question
 from sdpstart.problem import Form, Problem, cost_of, cost_vector, from_rows, named_form
 from sdpstart.result import Certificate, Result, Status
 from sdpstart.search import check_problem
@@ -25,6 +25,7 @@ from sdpstart.solving.relaxation import Relaxation
 
 _MANY_UNKNOWNS = 300  # from here on, a Newton step on the entries of C costs more than the gap
 _GAP_STEPS = 2000
+_INWARDS = 1e-5  # of a certificate: more than the gap vector's error, less than the accuracy
 
 
 def relax_problem(
@@ -64,8 +65,10 @@ class _DataChange(LeastChange):
         self._u = np.arange(self._t + 1, self._t + 1 + count)
 
     def estimates(self) -> Iterator[tuple[Change, Change, bool]]:
-        self.offer(self._bound_from(self.verdict))
+        if self.verdict.status == Status.INFEASIBLE:
+            self.offer(self._bound(_ray(self.verdict)))
         if (gap := self._gap()) is not None:
+            self.offer(self._bound_of_gap(gap))
             identity = self.directions @ (self.problem.cone.identity() * self.weights**2)
             room = identity * (norm(gap) / (norm(identity) or 1.0))
             yield Change(gap, None), Change(gap + room, None), True
@@ -103,11 +106,7 @@ class _DataChange(LeastChange):
         return self._bound(point[self._places()] if self.is_lmi else -point)
 
     def bound_near(self, u: Array) -> Bound:
-        result = self.checked(Change(u, None))
-        bound = self._bound_from(result)
-        if result.certificate is None or not result.certificate.chain or bound.length >= norm(u):
-            return bound
-        # A chain has no slope, so it must refute all changes of this length at once.
+        """Refute all changes of this length at once."""
         free, length = self.augmented(), norm(u)
         t = _unit_rows([self._t], self._cone.dim)
         if self.is_lmi:
@@ -115,19 +114,23 @@ class _DataChange(LeastChange):
         else:
             held = from_rows(free.cone, sp.vstack([free.rows, t]), np.r_[free.b, length])
         result = check_problem(held, time_limit=self.seconds_left / 2)
-        return Bound(length, result.is_exact) if result.status == Status.INFEASIBLE else bound
-
-    def _bound_from(self, result: Result) -> Bound:
-        certificate = result.certificate
-        if result.status != Status.INFEASIBLE or certificate is None:
+        if result.status != Status.INFEASIBLE:
             return Bound()
-        if certificate.y is not None:
-            return self._bound(certificate.y)
-        return self._bound(self.problem.cone.join(certificate.blocks or []))
+        ray = _ray(result)
+        own = self._bound(ray[self._places()] if self.is_lmi else ray[:-1])
+        return own if own.length >= length else Bound(length, result.is_exact)
+
+    def _bound_of_gap(self, u: Array) -> Bound:
+        """The gap vector is the sharpest certificate. A little of another makes it interior."""
+        ray = (u @ self.directions) * self.weights**2
+        if self.verdict.status == Status.INFEASIBLE:
+            inner = _ray(self.verdict)
+            ray += inner * (_INWARDS * norm(ray) / norm(inner))
+        return self._bound(Question(self.problem, "lmi").certificate_near(ray))
 
     def _bound(self, vector: Array) -> Bound:
         """A change must lift a Farkas certificate's value to zero: Cauchy and Schwarz."""
-        problem, vector = self.problem, expanded(vector)
+        problem = self.problem
         judge, claim = Judge(problem, self.form), Claim(Status.INFEASIBLE, certificate=vector)
         slope = norm(self.directions @ vector)
         if not slope or judge.fault(claim):
@@ -166,6 +169,17 @@ class _DataChange(LeastChange):
         order = np.argsort(cone.offsets)
         shifts = np.subtract(self._cone.offsets[:-1], cone.offsets)[order]
         return np.arange(cone.dim) + np.repeat(shifts, [cone.blocks[k].dim for k in order])
+
+
+def _ray(result: Result) -> Array:
+    """The certificate of an infeasible result, as one vector."""
+    certificate = result.certificate
+    assert certificate is not None
+    return (
+        result.problem.cone.join(certificate.blocks or [])
+        if certificate.y is None
+        else certificate.y
+    )
 
 
 def _unit_rows(index: Any, width: int) -> Sparse:

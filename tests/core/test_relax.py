@@ -131,8 +131,15 @@ def test_a_feasible_problem_gets_zero():
     assert found.result.status == "strictly_feasible"
 
 
-def test_weak_infeasibility_needs_next_to_no_change():
-    found = relax(Problem([entry(2, 0, 0), entry(2, 0, 1)], [0, 1]))
+@pytest.mark.parametrize(
+    "A",
+    [
+        [entry(2, 0, 0), entry(2, 0, 1)],
+        [entry(3, 1, 1), entry(3, 0, 0) + 2 * entry(3, 1, 2), 2 * entry(3, 0, 1)],
+    ],
+)
+def test_weak_infeasibility_needs_next_to_no_change(A):
+    found = relax(Problem(A, np.eye(len(A))[-1]))
     assert (found.status, found.result.status) == ("weakly_infeasible", "strictly_feasible")
     assert found.bounds[0] == 0 < found.distance < 1e-5
     assert "arbitrarily small" in str(found)

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from sdpstart.arrays import Array, Sparse, norm, with_values
 from sdpstart.compact import expanded
 from sdpstart.monitor import Monitor
-from sdpstart.presolve import FACTORING_RULES, Question, Stack
+from sdpstart.presolve import FACTORING_RULES, Question, Stack, free_variables
 from sdpstart.problem import Problem, from_rows
 from sdpstart.search.rescaling import Rescaling
 
@@ -47,7 +47,26 @@ def estimated_crossing(
     is_alike = (strict.cone, strict.m, strict.form) == (other.cone, other.m, other.form)
     if not (is_alike and strict.cone.is_symmetric):
         return None
-    line, found = _Line(strict, other), None
+    if _share_their_equations(strict, other):  # then one elimination serves the whole way
+        first, last = (
+            Stack(Question(p, "lmi")).after([free_variables.apply]) for p in (strict, other)
+        )
+        start = first.lowered("lmi", point)
+        if start is not None and not first.inner.cone.free:
+            inner = estimated_crossing(first.inner.problem, start, last.inner.problem, width, clock)
+            return inner and Crossing(inner.reached, first.lift_point("lmi", inner.point))
+    return _followed(strict, point, _Line(strict, other), width, clock)
+
+
+def _share_their_equations(first: Problem, second: Problem) -> bool:
+    free, pairs = first.cone.free, ((first.rows, second.rows), (first.cost, second.cost))
+    return first.form == "lmi" and free > 0 and not any((a - b)[:, :free].nnz for a, b in pairs)
+
+
+def _followed(
+    strict: Problem, point: Array, line: _Line, width: float, clock: Monitor
+) -> Crossing | None:
+    found = None
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         here = _Subspace(strict)
         z = here.homogeneous(point)

@@ -15,7 +15,7 @@ def assert_brackets(found, value, tol=1e-4):
 
 
 @pytest.mark.parametrize(
-    ("n", "scale"), [(2, "none"), (3, "trace"), (5, "floor"), (10, "floor"), (20, "none")]
+    ("n", "scale"), [(2, "none"), (3, "trace"), (5, "floor"), (10, "none"), (20, "floor")]
 )
 def test_the_decay_rate_is_the_spectral_abscissa(n, scale):
     A = np.random.default_rng(n).standard_normal((n, n)) / n**0.5 - 2 * np.eye(n)

@@ -164,7 +164,8 @@ class _Bisection:
         low = -math.inf if _answer(first) is None else self.ends[0]
         high = math.inf if _answer(second) is None else self.ends[1]
         cause = "checks in it were undecided" if self.unsure else "no number lies between its ends"
-        reason = (self.clock.limit_reached or cause) if high - low > self.tol else ""
+        cause = cause if self.clock.allows() else self.clock.limit_reached
+        reason = cause if high - low > self.tol else ""
         name, seconds = self.parameter.name(), self.clock.seconds
         return Threshold(name, (low, high), (first, second), self.steps, reason, seconds)
 

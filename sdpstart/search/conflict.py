@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, Sparse, row_norms
+from sdpstart.arrays import Array, Sparse, entry_rows, row_norms
+from sdpstart.compact import Compact
 from sdpstart.cones import Cone
 from sdpstart.conflict import Conflict
 from sdpstart.monitor import Monitor
@@ -141,7 +142,6 @@ class _Blocks:
         self.counts = np.where(self.is_linear, [block.size for block in blocks], 1)
         self.block = np.repeat(np.arange(len(blocks)), self.counts)
         self.first = np.cumsum(self.counts) - self.counts
-        self.item = _item_of_position(problem.cone)
 
     def groupings(self) -> list[Array]:
         """Whole blocks first, so that each is needed as a whole too."""
@@ -149,15 +149,19 @@ class _Blocks:
         return [self.block] * has_vectors + [np.arange(len(self.block))]
 
     def shares(self, problem: Problem, certificate: Certificate) -> Array:
-        item = _item_of_position(problem.cone)
-        count = item.max(initial=-1) + 1
-        sizes = sum(
-            np.bincount(item[data.indices], data.data**2, count)
-            for data in (problem.rows, problem.cost)
-        )
+        cone, firsts = problem.cone, _first_items(problem.cone)
+
+        def squares(positions: Array, values: Array) -> Array:
+            return np.bincount(_items_at(cone, positions), values**2, firsts[-1]).astype(float)
+
+        sizes = sum(squares(data.indices, data.data) for data in (problem.rows, problem.cost))
 
         def weigh(link: Certificate) -> Array:
-            return np.sqrt(sizes * np.bincount(item, problem.cone.join(link.blocks or []) ** 2))
+            x = link.compact or Compact(cone, np.arange(cone.dim), cone.join(link.blocks or []))
+            own = squares(x.index, x.values)
+            for k, factor in x.factors.items():
+                own[firsts[k]] += np.linalg.norm(factor.conj().T @ factor) ** 2
+            return np.sqrt(sizes * own)
 
         return shares_in(certificate, weigh)
 
@@ -168,12 +172,16 @@ class _Blocks:
         counts = np.bincount(self.block[kept], minlength=len(self.counts))
         chosen, blocks = np.flatnonzero(counts), whole.cone.blocks
         cone = Cone((blocks[k].kind, counts[k]) if self.is_linear[k] else blocks[k] for k in chosen)
-        # Items keep their order, and so do the positions within each.
-        positions, source = np.flatnonzero(kept[self.item]), np.empty(cone.dim, int)
-        source[np.argsort(_item_of_position(cone), kind="stable")] = positions[
-            np.argsort(self.item[positions], kind="stable")
-        ]
-        rest = from_rows(cone, whole.rows[:, source], np.zeros(whole.m), whole.cost[:, source])
+        shift = np.zeros(len(kept), np.int64)
+        shift[kept] = _item_starts(cone) - _item_starts(whole.cone)[kept]
+
+        def moved(data: Sparse) -> Sparse:
+            item = _items_at(whole.cone, data.indices)
+            stays = kept[item]
+            where = entry_rows(data)[stays], (data.indices + shift[item])[stays]
+            return sp.csr_array((data.data[stays], where), shape=(data.shape[0], cone.dim))
+
+        rest = from_rows(cone, moved(whole.rows), np.zeros(whole.m), moved(whole.cost))
         found = check_problem(rest, "lmi", time_limit=seconds)
         if found.status == Status.INFEASIBLE and found.certificate is not None:
             shares[kept] = self.shares(rest, found.certificate)
@@ -189,10 +197,18 @@ class _Blocks:
         return Conflict(blocks, is_irreducible, entries)
 
 
-def _item_of_position(cone: Cone) -> Array:
-    item, count = np.empty(cone.dim, int), 0
-    for block, start in zip(cone.blocks, cone.offsets, strict=True):
-        is_linear = block.kind in ("nonneg", "free")
-        item[start : start + block.dim] = count + (np.arange(block.dim) if is_linear else 0)
-        count += block.size if is_linear else 1
-    return item
+def _first_items(cone: Cone) -> Array:
+    counts = (block.size if block.kind in ("nonneg", "free") else 1 for block in cone.blocks)
+    return np.cumsum([0, *counts])
+
+
+def _item_starts(cone: Cone) -> Array:
+    firsts = _first_items(cone)
+    return np.repeat(cone.offsets - firsts[:-1], np.diff(firsts)) + np.arange(firsts[-1])
+
+
+def _items_at(cone: Cone, positions: Array) -> Array:
+    firsts, offsets = _first_items(cone), np.array(cone.offsets, np.int64)
+    stored = np.argsort(offsets)
+    block = stored[np.searchsorted(offsets[stored], positions, "right") - 1]
+    return np.minimum(firsts[block] + positions - offsets[block], firsts[block + 1] - 1)

@@ -100,7 +100,7 @@ class _Subspace:
         if not self._inner.cone.dim or any(self._stack.refutations(self.form)):
             raise np.linalg.LinAlgError("the equations alone decide this problem")
         rescaling = Rescaling(self._inner)
-        if rescaling.is_cramped:
+        if rescaling.is_cramped or rescaling.cone.free:
             raise np.linalg.LinAlgError("the problem is too large to project exactly")
         self.cone, self.rows = rescaling.cone, rescaling.rows
 

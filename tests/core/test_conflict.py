@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import planted
 import pytest
+import scipy.sparse as sp
 from planted import entry
 
 from sdpstart import Problem, check, check_many
@@ -90,3 +91,10 @@ def test_the_conflict_is_lazy_and_survives_pickling():
     assert "conflict" not in vars(result)
     assert pickle.loads(pickle.dumps(result)).conflict == result.conflict == [0, 2]
     assert vars(pickle.loads(pickle.dumps(result)))["conflict"].is_irreducible
+
+
+def test_blocks_too_large_to_hold_are_pruned_on_their_entries():
+    n = 100_000
+    identity, corner = sp.eye_array(n), sp.coo_array(([-1.0], ([7], [7])), shape=(n, n))
+    problem = Problem([[identity, None, np.ones(2)]], [0], [identity, corner, np.ones(2)])
+    assert check(problem, "lmi").conflict == [1]

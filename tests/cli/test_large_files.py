@@ -45,6 +45,7 @@ def cycle_cut(n):
     ("height", "form", "status"),
     [
         (2.0001, "lmi", "strictly_feasible"),
+        (1.99, "lmi", "infeasible"),
         (2.0, "equality", "strictly_feasible"),
     ],
 )

@@ -45,6 +45,7 @@ def caveat(result: Result) -> str:
         return "The point is interior, but the redundant equations hold only up to rounding."
     if claim.status == Status.BOUNDARY_FEASIBLE:
         return _boundary_caveat(judge, claim)
+    judge, claim = judge.past_exact_links(claim) or (judge, claim)
     if claim.chain:
         error = min(judge.chain_error(claim.chain), CHAIN_TOL)
         return (

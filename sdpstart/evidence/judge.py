@@ -19,6 +19,7 @@ from sdpstart.evidence.chains import outcome_of_signs
 from sdpstart.evidence.claim import Claim
 from sdpstart.evidence.feasibility import Proof, proof
 from sdpstart.evidence.measures import Measures
+from sdpstart.evidence.on_face import past_exact_links
 from sdpstart.evidence.roomy import Roomy
 from sdpstart.evidence.sums import Sums
 from sdpstart.evidence.tolerance import CHAIN_TOL, TOLERANCE, Tolerance
@@ -66,6 +67,8 @@ class Judge:
                 return _LEANS
         elif self._by_signs(claim):
             return None
+        elif rest := self.past_exact_links(claim):
+            return rest[0].fault(rest[1])
         elif chain:
             if not self.chain_error(chain) <= CHAIN_TOL:
                 return "the chain of faces does not hold"
@@ -113,6 +116,13 @@ class Judge:
         if is_close or any(self._face_proofs(point)):
             return None
         return _LEANS if is_on_flat else "the point does not satisfy the equations"
+
+    def past_exact_links(self, claim: Claim) -> tuple[Judge, Claim] | None:
+        """If a refuting chain starts with exact links, the rest, and the judge of their face."""
+        if claim.status != Status.INFEASIBLE or len(claim.chain) < 2:
+            return None
+        rest = past_exact_links(self.sums, self.form, claim)
+        return rest and (Judge(rest[0], self.form, self._keeps_units), rest[1])
 
     @_quietly
     def chain_error(self, chain: Sequence[Any]) -> float:
@@ -194,6 +204,8 @@ class Judge:
     @_quietly
     def certificate_is_exact(self, claim: Claim) -> bool:
         if self._by_signs(claim):
+            return True
+        if (rest := self.past_exact_links(claim)) and rest[0].certificate_is_exact(rest[1]):
             return True
         refutes, certificate = claim.status == Status.INFEASIBLE, claim.certificate
         if Alternative(self.sums, self.form).is_exact(certificate, refutes):

@@ -13,6 +13,7 @@ from sdpstart.arrays import Array, Sparse
 from sdpstart.compact import Compact, Point, entries_at
 from sdpstart.cones import Cone
 from sdpstart.cones.semidefinite import Semidefinite
+from sdpstart.evidence.on_face import placed
 from sdpstart.flats.pattern import lines_at
 from sdpstart.presolve.face import Face
 from sdpstart.presolve.question import Question
@@ -67,8 +68,8 @@ class ZeroLines(Face):
         place = np.full(len(stays), -1)
         place[stays] = _moved(problem.cone, self.cone, pattern.support[stays], self._child_lines)
         place[self._equations] = problem.cone.free + np.arange(len(self._equations))
-        rows = _placed(problem.rows, place[pattern.slot], self.cone.dim)[self.kept]
-        cost = _placed(problem.cost, place[pattern.cost_slot], self.cone.dim)
+        rows = placed(problem.rows, place[pattern.slot], self.cone.dim)[self.kept]
+        cost = placed(problem.cost, place[pattern.cost_slot], self.cone.dim)
         return Question(
             from_rows(self.cone, rows, problem.b[self.kept], cost, problem.form), parent.form
         )
@@ -195,9 +196,3 @@ def _moved(source: Cone, target: Cone, positions: Array, lines: Array) -> Array:
     within = positions[inside] - source.diagonal[row] - (column - row) * width
     moved[inside] = target.diagonal[lines[row]] + (lines[column] - lines[row]) * width + within
     return moved
-
-
-def _placed(data: Sparse, places: Array, width: int) -> Sparse:
-    keep = np.flatnonzero(places >= 0)
-    entries = data.data[keep], places[keep], np.searchsorted(keep, data.indptr)
-    return sp.csr_array(entries, shape=(data.shape[0], width))

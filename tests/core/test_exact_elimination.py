@@ -126,3 +126,21 @@ def test_the_way_back_keeps_equations_and_objectives(others, form, seed):
         slack_of(child, y) @ x, abs=1e-11
     )
     assert np.array_equal(lifted, cone.symmetrised(lifted))
+
+
+@pytest.mark.parametrize("scale", [1, 0.3, 7e9])
+def test_a_refutation_on_an_exact_face_is_exact(scale):
+    """The cleared row says y = 1, and the other block y >= 2; or X12 = 0 leaves x1 + x2 = -1."""
+    lmi = Problem(
+        [[-2 * entry(2, 0, 1), -np.ones(1)]],
+        [0],
+        [[[0, -scale], [-scale, 1]], -2 * scale * np.ones(1)],
+    )
+    mixed = [entry(3, 0, 2) + entry(3, 1, 1) + entry(3, 1, 2), entry(3, 2, 2) - entry(3, 1, 2)]
+    equality = Problem([entry(3, 0, 0), *mixed], [0, scale, -2 * scale])
+    weak = Problem(
+        [entry(4, 0, 0), *(np.pad(M, (0, 1)) + entry(4, 0, 3) for M in mixed)], equality.b
+    )
+    for problem, form in ((lmi, "lmi"), (equality, "equality"), (weak, "equality")):
+        result = sdpstart.check(problem, form)
+        assert (result.status, result.is_exact) == ("infeasible", True)

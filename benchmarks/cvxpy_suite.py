@@ -26,6 +26,7 @@ FILES = (
     *("conic_solvers", "atoms", "constant_atoms", "nonlinear_atoms", "power_atom", "perspective"),
     *("complex", "semidefinite_vars", "constraints", "quad_form", "quadratic", "suppfunc", "KKT"),
     *("problem", "examples", "attributes", "von_neumann_entr", "kron_canon", "dpp", "dqcp"),
+    "dgp2dcp",
 )
 
 

@@ -47,6 +47,16 @@ def decay_rate(rng, n=6):
     return cp.Problem(cp.Minimize(cp.trace(P)), constraints), drifting(rate, rng.random)
 
 
+def attainable_rate(rng):
+    model, move = decay_rate(rng)
+    return cp.Problem(cp.Minimize(0), model.constraints), move
+
+
+def unattainable_rate(rng):
+    model, _ = attainable_rate(rng)
+    return model, drifting(model.parameters()[0], lambda: rng.uniform(2.2, 3))
+
+
 def largest_eigenvalue(rng, n=8):
     M, x = cp.Parameter((n, n), symmetric=True), cp.Variable(n)
     model = cp.Problem(cp.Minimize(cp.lambda_max(M + cp.diag(x))), [cp.sum(x) == 0])
@@ -75,7 +85,7 @@ def lasso_path(rng, n=20):
 
 MODELS = (
     *(cost_of_a_cut, diagonal_of_a_covariance, decay_rate, largest_eigenvalue),
-    *(radius_of_a_ball, nearest_correlation, lasso_path),
+    *(attainable_rate, unattainable_rate, radius_of_a_ball, nearest_correlation, lasso_path),
 )
 
 
@@ -88,7 +98,7 @@ def loop(build, solver, solves, seed):
         began = perf_counter()
         model.solve(solver=solver)
         seconds.append(perf_counter() - began)
-        values.append(model.value if model.status == cp.OPTIMAL else np.nan)
+        values.append({cp.OPTIMAL: model.value, cp.INFEASIBLE: 1e30}.get(model.status, np.nan))
     return 1000 * np.mean(seconds[1:]), np.array(values)
 
 

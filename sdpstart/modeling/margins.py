@@ -19,7 +19,7 @@ from cvxpy.constraints import (
 
 from sdpstart.arrays import Array
 from sdpstart.cones import Cone, Kind
-from sdpstart.cones.margin import reported_margin
+from sdpstart.cones.margin import least_of
 from sdpstart.modeling.values import value_of
 
 # Raised by cvxpy outside an atom's domain, and by some of its atoms on sparse constants.
@@ -77,8 +77,7 @@ def _slacks(constraint: Any) -> Array:
     if isinstance(constraint, PSD):
         matrix = _value(constraint.args[0])
         stack = ((matrix + _adjoint(matrix)) / 2).reshape(-1, *matrix.shape[-2:])
-        block = "hermitian" if np.iscomplexobj(stack) else "psd", stack.shape[-1]
-        return np.array([reported_margin(Cone([block] * len(stack)), list(stack))])
+        return np.array([least_of(each) for each in stack])
     if isinstance(constraint, SOC):
         t, X = map(_value, constraint.args)
         return t - np.linalg.norm(np.atleast_1d(X), axis=constraint.axis)

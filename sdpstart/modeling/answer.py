@@ -69,10 +69,8 @@ class Answer:
     @cached_property
     def _is_certain(self) -> bool:
         solution, problem = self.solution, self.solution.problem
-        if solution.is_exact:
-            return True
-        if not holds_to_last_digits(problem, solution.certificate):
-            return False
+        if not holds_to_last_digits(problem, solution.certificate):  # the cheaper test
+            return solution.is_exact
         if solution.status == "infeasible":
             return True
         blocks, judge = solution.blocks, Judge(problem, problem.form)

@@ -77,7 +77,7 @@ class Checker:
         self.firsts, self.kind = np.cumsum(counts) - counts, np.repeat(self.kinds, counts)
         self.is_free = self.kind == "free"
         self.has_sign = np.isin(self.kind, ["psd", "hermitian", "nonneg", "soc"])
-        self.units = units
+        self.units, self.is_cleared = units, np.zeros(len(self.kind), bool)
         data = sp.vstack([problem.rows, problem.cost], format="coo")  # row m is C
         self.data = Terms(data.row, data.col, data.data).where(self._is_upper(data.col))
 
@@ -100,14 +100,18 @@ class Checker:
             )
 
     def signs(self, links: Sequence[Any], is_y: bool) -> str:
-        """What diagonal links prove: "infeasible", "face" (no interior) or "nothing"."""
-        is_left, outcome = ~self.is_free, "nothing"
+        """What diagonal links prove: "infeasible", "face" (no interior) or "nothing".
+
+        The lines that they clear are zero in every point, so a later certificate may ignore them.
+        """
+        outcome = "nothing"
         with ctx.workprec(_SUM_BITS):
             for link in links:
+                is_left = ~(self.is_free | self.is_cleared)
                 outcome, cleared = (self._y_link if is_y else self._x_link)(link, is_left)
                 if outcome != "face":
                     break
-                is_left[cleared] = False
+                self.is_cleared[cleared] = True
         return outcome
 
     def _y_link(self, y: Array, is_left: Array) -> tuple[str, Array]:
@@ -150,13 +154,16 @@ class Checker:
         signed = np.where(
             self.has_sign[places.row], floats * self._is_diagonal(places), abs(floats)
         )
-        np.maximum.at(sizes, places.row, signed)
+        is_ignored = (self.is_cleared[places.row] | self.is_cleared[places.column]) & (
+            claim == "farkas"
+        )
+        np.maximum.at(sizes, places.row, signed * ~is_ignored)
         wanted = INSIDE if claim == "interior" else BOUNDARY
         for face in [~self.is_free] if claim == "interior" else self._faces(sizes, is_y):
             if self._position(places, stored, face, is_y) < wanted:
                 continue
             is_open = face if is_y else face | self.is_free
-            on_face = is_open[places.row] & is_open[places.column]
+            on_face = (is_open[places.row] & is_open[places.column]) | is_ignored
             # The outputs are `system` times v plus `constant`; the last is the objective.
             if is_y:
                 b, v = self.problem.b, _balls(point)

@@ -106,10 +106,13 @@ def exact_verdict(problem: Problem, form: Form, claim: Claim) -> Verification:
         )
     if claim.status == Status.INFEASIBLE:
         by_signs = checker.signs(claim.chain or [certificate], not is_lmi) == "infeasible"
-        if by_signs or checker.proves("farkas", certificate, not is_lmi):
+        rays = (*claim.chain[-1:], certificate)
+        if by_signs or any(checker.proves("farkas", ray, not is_lmi) for ray in rays):
             return _VERIFIED
         if claim.chain:
-            return Verification("inexact", "the chain of faces does not follow from signs alone")
+            return Verification(
+                "inexact", "the chain has a link that neither follows from signs nor is interior"
+            )
         return Verification(
             "inexact", "the certificate is not interior, nor rounds to an exact one"
         )

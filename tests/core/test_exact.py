@@ -159,6 +159,25 @@ def test_chains_and_faces_from_exact_elimination(form, last):
         assert alone(problem, form, INFEASIBLE, None, links[-1], tuple(links[1:])) == "inexact"
 
 
+@pytest.mark.parametrize("is_infeasible", [True, False])
+def test_a_certificate_counts_on_the_face_that_a_link_has_left(is_infeasible):
+    # X00 = first. Without row 0, the other two add up to X11 + X22 = -0.3.
+    A = [
+        entry(3, 0, 0),
+        entry(3, 0, 2) + entry(3, 1, 1) + entry(3, 1, 2),
+        entry(3, 2, 2) - entry(3, 1, 2),
+    ]
+    equality = Problem(A, [0 if is_infeasible else 1, 0.3, -0.6])
+    ys = np.array([1.0, 0, 0]), np.array([0, 1, 1 + 1e-12])
+    # [[corner, y - 1], [y - 1, 1]] and y - 2 are not negative.
+    C = [np.array([[0.0 if is_infeasible else 9, -1], [-1, 1]]), np.array([-2.0])]
+    lmi = Problem([[-2 * entry(2, 0, 1), -np.ones(1)]], [0], C)
+    xs = np.array([1.0, 0, 0, 0, 0]), np.array([0, -0.5, -0.5, 0, 1 + 1e-12])
+    for problem, form, chain in ((equality, "equality", ys), (lmi, "lmi", xs)):
+        verdict = alone(problem, form, INFEASIBLE, None, chain[-1], chain)
+        assert verdict == ("verified" if is_infeasible else "inexact")
+
+
 def test_evidence_within_tolerance_is_called_that():
     rng = np.random.default_rng(0)
     result = check(Problem(*planted.disguised(rng, *planted.face_chain(rng, 2, [2], 2))))

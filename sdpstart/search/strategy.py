@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdpstart.arrays import Array
+from sdpstart.cones import Cone
 from sdpstart.cones.memory import memory_fault
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import FACTORING_RULES, RULES, Finding, Question, Stack
@@ -65,22 +66,34 @@ class Search:
         self, question: Question, start: Array | None, rules: tuple[Rule, ...] = RULES
     ) -> Iterator[Finding]:
         """Claims on the question, not yet verified."""
-        form, early = question.form, None
         if self.method == "a3":  # as published, it works in the user's own coordinates
             rules = FACTORING_RULES
-        stack = Stack(question).after(rule for rule in rules if rule in EXACT_RULES)
-        if rules == RULES and self._is_worth_a_glance(stack):
-            early = self._attempt(stack, start)
-            yield from (stack.lift(form, finding) for finding in early.glance())
-        stack = stack.after(rule for rule in rules if rule not in EXACT_RULES)
-        yield from stack.refutations(form)
-        if stack.final is None:
-            yield from (stack.lift(form, each) for each in self._inner_claims(stack, start, early))
+        form, face = question.form, Stack(question).after(r for r in rules if r in EXACT_RULES)
+        yield from face.refutations(form)
+        if face.final is not None:
+            return
+        others = tuple(rule for rule in rules if rule not in EXACT_RULES)
+        for finding in self._claims_on(face.inner, face.lowered(form, start), others):
+            # Off a face, a point that only just misses would pass for one on the boundary.
+            is_in_doubt = face.steps and finding.status == Status.STRICTLY_FEASIBLE
+            if not is_in_doubt or face.inner.judge.is_strict(finding.point):
+                yield face.lift(form, finding)
 
-    def _is_worth_a_glance(self, stack: Stack) -> bool:
-        cone = stack.inner.cone
-        is_open = stack.final is None and cone.dim > 0 and not cone.free
-        return is_open and not self.wants_face and self.monitor.allows()
+    def _claims_on(
+        self, question: Question, start: Array | None, rules: tuple[Rule, ...]
+    ) -> Iterator[Finding]:
+        early = None
+        if rules and self._is_worth_a_glance(question.cone):
+            early = self._attempt(Stack(question), start)
+            yield from early.glance()
+        stack = Stack(question).after(rules)
+        yield from stack.refutations(question.form)
+        for finding in self._inner_claims(stack, start, early):
+            yield stack.lift(question.form, finding)
+
+    def _is_worth_a_glance(self, cone: Cone) -> bool:
+        is_plain = self.method == "auto" and not self.wants_face
+        return is_plain and cone.dim > 0 and not cone.free and self.monitor.allows()
 
     def _inner_claims(
         self, stack: Stack, start: Array | None, early: Attempt | None

@@ -144,3 +144,9 @@ def test_a_refutation_on_an_exact_face_is_exact(scale):
     for problem, form in ((lmi, "lmi"), (equality, "equality"), (weak, "equality")):
         result = sdpstart.check(problem, form)
         assert (result.status, result.is_exact) == ("infeasible", True)
+
+
+def test_the_search_goes_on_inside_an_exact_face():
+    """Signs clear the last entry; only a combination of the equations clears the third."""
+    reduction = sdpstart.reduce(Problem([[-3, 0, 3, 0], [1, 0, 0, 0], [0, 0, 0, 1]], [-3, 1, 0]))
+    assert (reduction.problem.n, reduction.steps) == (2, 2)

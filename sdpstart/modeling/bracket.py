@@ -70,12 +70,14 @@ class Bracket:
         dual = -x @ curvature / 2 - b[finite] @ y[finite]
         estimate = abs(self.high - dual) + np.abs(x) @ np.abs(curvature + left_product(y, A) + c)
         allowed = self._allowed(x, abs(x @ curvature) + np.abs(c) @ np.abs(x))
-        self.error = estimate / allowed
-        if (self.request.wants_bounds or self.error > 1) and self.request.time_left:
+        # A semidefinite dual can be nearly feasible far from all its points, as a moment
+        # relaxation's is, and then the estimate is small at a wrong value.
+        needs_bound = self.request.wants_bounds or bool(self.request.cone["s"])
+        self.error = np.inf if needs_bound else estimate / allowed
+        if self.error > 1 and self.request.time_left:
             with self.phase("lower bound"):
                 self.low = max(self.low, self._dual.bound(x, y, self._clock()))
-            if np.isfinite(self.low):
-                self.error = (self.high - self.low) / allowed
+        self.error = min(self.error, abs(self.high - self.low) / allowed)
 
     def answer(self) -> Answer:
         """Its `problem` holds the constraints alone."""

@@ -6,7 +6,7 @@ import pytest
 from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 
 from sdpstart import InputError
-from sdpstart.modeling import Prepared
+from sdpstart.modeling import Prepared, WarmSCS
 
 EXAMPLES = [
     *("regulator", "max_cut", "nearest_correlation", "portfolio", "ground_state"),
@@ -112,3 +112,19 @@ def test_exponential_and_power_cones(name):
         model = cp.Problem(cp.Maximize(objective), constraints)
         assert model.solve(solver=Prepared(name)) == pytest.approx(optimum, rel=1e-4)
         assert model.status == "optimal"
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("is_quadratic", [False, True])
+def test_a_moment_relaxation_that_deceives_solvers(is_quadratic):
+    """Minimise x with x >= 0 and x^2 >= 1. Every order gives 0, but solvers find 1."""
+    y, t = cp.Variable(11), cp.Variable()
+
+    def hankel(order, shift=0):
+        return cp.bmat([[y[i + j + shift] for j in range(order)] for i in range(order)])
+
+    constraints = [y[0] == 1, hankel(6) >> 0, hankel(5, 1) >> 0, hankel(5, 2) >> hankel(5)]
+    model = cp.Problem(cp.Minimize(y[1] + (cp.square(t - 1) if is_quadratic else 0)), constraints)
+    for solver in (Prepared("CLARABEL"), WarmSCS()):
+        model.solve(solver=solver, time_limit=1, warm_start=False)
+        assert model.status != "optimal" or model.value < 1e-3

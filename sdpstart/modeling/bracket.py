@@ -16,6 +16,7 @@ from sdpstart.modeling.answer import Answer
 from sdpstart.modeling.nearby import FeasibleSet, WolfeDual
 from sdpstart.modeling.program import left_product
 from sdpstart.modeling.request import Request
+from sdpstart.modeling.reuse import is_same_matrix
 from sdpstart.monitor import Monitor
 from sdpstart.solution import Phase, Solution
 
@@ -49,6 +50,14 @@ class Bracket:
         request = self.request
         return WolfeDual(self._data, request.cone, request.ignored, request.reuse.part("dual"))
 
+    @property
+    def _has_dual_interior(self) -> bool:
+        """As an earlier solve has shown; the dual's constraints do not depend on b."""
+        known, data = self.request.reuse.parts.get("dual interior"), self._data
+        if known is None or not np.array_equal(known[2], data["c"]):
+            return False
+        return is_same_matrix(known[0], data["P"]) and is_same_matrix(known[1], data["A"])
+
     def objective(self, x: Array) -> float:
         return float(x @ (self._data["P"] @ x) / 2 + self._data["c"] @ x)
 
@@ -70,13 +79,17 @@ class Bracket:
         dual = -x @ curvature / 2 - b[finite] @ y[finite]
         estimate = abs(self.high - dual) + np.abs(x) @ np.abs(curvature + left_product(y, A) + c)
         allowed = self._allowed(x, abs(x @ curvature) + np.abs(c) @ np.abs(x))
-        # A semidefinite dual can be nearly feasible far from all its points, as a moment
-        # relaxation's is, and then the estimate is small at a wrong value.
-        needs_bound = self.request.wants_bounds or bool(self.request.cone["s"])
+        # A semidefinite dual without an interior can be nearly feasible far from all its points,
+        # as a moment relaxation's is, and then the estimate is small at a wrong value.
+        needs_bound = self.request.wants_bounds or (
+            bool(self.request.cone["s"]) and not self._has_dual_interior
+        )
         self.error = np.inf if needs_bound else estimate / allowed
         if self.error > 1 and self.request.time_left:
             with self.phase("lower bound"):
                 self.low = max(self.low, self._dual.bound(x, y, self._clock()))
+            if self._dual.feasible.has_interior:
+                self.request.reuse.parts["dual interior"] = P, A, c
         self.error = min(self.error, abs(self.high - self.low) / allowed)
 
     def answer(self) -> Answer:

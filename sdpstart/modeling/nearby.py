@@ -12,6 +12,7 @@ from sdpstart.arrays import Array, Sparse, entry_rows, norm
 from sdpstart.modeling.program import selection
 from sdpstart.modeling.reuse import Reuse, is_same_matrix
 from sdpstart.monitor import Monitor
+from sdpstart.problem import slack_of
 from sdpstart.solving import feasible_near
 
 _DEPTH = 3  # of definitions within definitions; a long recursion could magnify a small move
@@ -33,6 +34,7 @@ class FeasibleSet:
             known = reuse.parts["definitions"] = _Definitions(A, cone["z"], ignored)
         self._definitions, self._b, self._reuse = known, b, reuse
         data = {"A": A, "b": b, "c": np.zeros(A.shape[1])}
+        self._point: Array | None = None
         self.translation = reuse.translation(data, cone, known.set_aside)
 
     def near(self, x: Array, monitor: Monitor) -> Array | None:
@@ -45,6 +47,7 @@ class FeasibleSet:
                 problem.cone.clipped(point, _MARGIN * (norm(point) or 1.0))
             )
         point = feasible_near(problem, problem.form, point, monitor, self._reuse.memory)
+        self._point = point
         if point is None:
             return None
         moved = translation.primal(
@@ -53,6 +56,16 @@ class FeasibleSet:
         assert moved is not None
         unconstrained = x - program.to_scs_x @ program.from_scs_x(x)
         return self._definitions.completed(moved + unconstrained, self._b)
+
+    @property
+    def has_interior(self) -> bool:
+        """Whether the last point that `near` found shows so."""
+        problem, point = self.translation.problem, self._point
+        if point is None:
+            return False
+        if problem.form == "lmi":
+            return problem.cone.dual.exceeds(slack_of(problem, point))
+        return problem.cone.exceeds(point)
 
 
 class _Definitions:
@@ -101,10 +114,10 @@ class WolfeDual:
         dual_cone |= {"ed": cone["ep"], "p": [-power for power in cone["p"]]}
         rows = sp.vstack([stationarity, membership], format="csr")
         right = np.r_[-c, np.zeros(len(in_cone))]
-        self._set = FeasibleSet(rows, right, dual_cone, np.zeros(len(right), bool), reuse)
+        self.feasible = FeasibleSet(rows, right, dual_cone, np.zeros(len(right), bool), reuse)
 
     def bound(self, x: Array, y: Array, monitor: Monitor) -> float:
-        point = self._set.near(np.r_[x, y[self._is_used]], monitor)
+        point = self.feasible.near(np.r_[x, y[self._is_used]], monitor)
         if point is None:
             return -np.inf
         w, y = point[: len(x)], point[len(x) :]

@@ -100,7 +100,10 @@ class Nonsymmetric(ABC):
         return inside[:, 0] & inside[:, 1]
 
     def shortfall(self, x: Array, doubt: float) -> float:
-        """How far the worst block is from the cone, if its base entries are `doubt` too large and
+        return float(self.shortfalls(x, doubt).max())
+
+    def shortfalls(self, x: Array, doubt: float) -> Array:
+        """How far each block is from the cone, if its base entries are `doubt` too large and
         may not be raised.
 
         A base entry can stand for an exponential or a high power of the others, so that a tiny
@@ -108,7 +111,7 @@ class Nonsymmetric(ABC):
         """
         with np.errstate(all="ignore"):
             t, u, v = self.standard(x)
-            return float(self._shortfalls(t, u, v, doubt * np.abs(self.weight)).max())
+            return self._shortfalls(t, u, v, doubt * np.abs(self.weight))
 
     @abstractmethod
     def _shortfalls(self, t: Array, u: Array, v: Array, doubt: Array) -> Array: ...

@@ -1,8 +1,8 @@
 """Bring the entries of each exponential or power cone to one size, by a map that keeps the cone.
 
 Scaling a block as a whole cannot reconcile the 1 and the 1e-15 in exp(x) <= 1e-15, but this can.
-The sizes are read off the data, which a slack bound such as t >= 1e-15 misleads. So this rule is
-for a second try, after the given problem has not been settled.
+The sizes are read off a point, or off the data, which a slack bound such as t >= 1e-15 misleads.
+So this rule is for a second try, after the given problem has not been settled.
 """
 
 from __future__ import annotations

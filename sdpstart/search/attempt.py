@@ -16,7 +16,7 @@ from sdpstart.arrays import Array
 from sdpstart.cones.memory import memory_fault
 from sdpstart.costs import CALL, eigen_seconds
 from sdpstart.monitor import Monitor
-from sdpstart.presolve import Finding, Question
+from sdpstart.presolve import Finding, Question, loosening
 from sdpstart.presolve.cutting.cut import is_worth_a_look
 from sdpstart.presolve.restriction import Exposure, Restriction
 from sdpstart.result import Status
@@ -82,6 +82,7 @@ class Attempt:
             yield from self.rescale()
         if self._endgame.late and self.monitor.allows():
             yield from self.accept_a_clear_separation()
+            yield from self.refute_a_looser_problem()
             yield from self.accept_a_complementary_pair()
             yield from self.search_the_exposed_face()
         yield from self.weigh_what_holds_within_tolerance()
@@ -118,6 +119,15 @@ class Attempt:
             for each in sharpened(self.question, self._endgame.exposing, self.monitor, True):
                 if self.question.judge.farkas_error(each.certificate, _LEAST_GAP) < np.inf:
                     yield Finding(Status.INFEASIBLE, certificate=each.certificate)
+
+    def refute_a_looser_problem(self) -> Iterator[Finding]:
+        question, endgame = self.question, self._endgame
+        if question.cone.is_symmetric or not endgame.tau_is_gone:
+            return
+        if step := loosening.under(endgame.exposing, question):
+            inner = self.decide(step.child)
+            if inner.status == Status.INFEASIBLE:
+                yield step.lift(question.form, inner)
 
     def accept_a_complementary_pair(self) -> Iterator[Finding]:
         """If the ranks of point and certificate add up, no search of the face can find more."""

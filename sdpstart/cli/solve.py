@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import sys
 from argparse import Namespace
+from contextlib import redirect_stdout
 from time import monotonic
 from typing import Any
 
@@ -28,7 +30,8 @@ def run(arguments: Namespace) -> int:
             problem, convention = load_and_warn(file)
         progress.convention = convention
         limit = time_left(arguments.time_limit, began)
-        solution = sdpstart.solve(problem, limit, callback=progress.callback)
+        with redirect_stdout(sys.stderr):  # SCS prints some warnings even when told not to
+            solution = sdpstart.solve(problem, limit, callback=progress.callback)
     shown = as_the_file_sees_it(solution, convention)
     if arguments.out:
         write_results(arguments.out, [solve_record(file, solution, convention)])
@@ -51,7 +54,12 @@ def as_the_file_sees_it(solution: Solution, convention: Convention) -> Solution:
     shown = Solution(**unread_fields(solution) | changes)
     if form := _EMPTY_FORM.get(solution.status):
         names = f" ({_SDPA_NAMES[form]})" * (convention == SDPA)
-        shown.notes.append(f"The certificate proves that the {form} form{names} has no point.")
+        how = (
+            "The certificate proves"
+            if solution.is_exact
+            else "Within tolerance, the certificate shows"
+        )
+        shown.notes.append(f"{how} that the {form} form{names} has no point.")
         if solution.problem.form == "lmi":  # the file's own problem is the other of the pair
             shown.status = "infeasible" if form == "lmi" else "unbounded"
             shown.objective, shown.bounds = float("nan"), (-float("inf"), float("inf"))

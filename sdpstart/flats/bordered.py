@@ -37,9 +37,8 @@ class BorderedGram:
         self._long = self._columns[is_long]
         self._short = self._columns[~is_long] if is_long.any() else self._columns
 
-    @cached_property
-    def seconds(self) -> float:
-        return ldl_seconds(self._upper)
+    def seconds(self, rival: float = np.inf) -> float:
+        return ldl_seconds(self._upper, rival)
 
     def factor(self) -> Solve:
         """A solver for the first two block rows, in which F has columns of unit length."""

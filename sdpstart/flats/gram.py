@@ -69,7 +69,8 @@ def cheapest_factors(rows: Matrix) -> tuple[BorderedGram | None, float]:
     if seconds < 200 * CALL + 100 * TOUCH * rows.nnz:  # to lay out the sparse form
         return None, seconds
     bordered = BorderedGram(rows)
-    return (bordered, bordered.seconds) if bordered.seconds < seconds else (None, seconds)
+    sparse = bordered.seconds(seconds)
+    return (bordered, sparse) if sparse < seconds else (None, seconds)
 
 
 def dense_gram(rows: Matrix) -> Array:

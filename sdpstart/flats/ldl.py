@@ -95,11 +95,12 @@ def trial_seconds(upper: Any) -> float:
     return 0.05 + 3000 * TOUCH * upper.nnz
 
 
-def ldl_seconds(upper: Any) -> float:
+def ldl_seconds(upper: Any, rival: float = np.inf) -> float:
     """An estimate from the pattern alone, for much less than a dear factorisation would cost.
 
     The envelope in breadth-first order, with the busiest rows last, gives an upper bound. Where
     that is above `trial_seconds`, growing leading parts are factored and the trend is continued.
+    That guess can be far too low, so it is not made where a `rival` method is cheap anyway.
     """
     n = upper.shape[0]
     pattern = sp.csr_array((np.ones(upper.nnz), upper.indices, upper.indptr), shape=(n, n))
@@ -110,7 +111,7 @@ def ldl_seconds(upper: Any) -> float:
     thin, order, bound = _envelope(graph, is_full)
     if bound > trial_seconds(upper) and is_hub.sum() > is_full.sum():
         bound = min(bound, _envelope(graph, is_hub)[2])
-    if bound > trial_seconds(upper) and len(order):
+    if min(bound, rival) > trial_seconds(upper) and len(order):
         full = n - len(order)
         bound = min(bound, _extrapolated(thin, order[::-1], full) + counts_seconds(np.arange(full)))
     return bound + ENTRY_SECONDS * upper.nnz

@@ -44,7 +44,7 @@ def is_better_kept(question: Question) -> bool:
             kept += counts_seconds(np.minimum(depth, batch.dim // batch.count) ** 1.5) / 3
     if kept > eliminated:
         return False
-    return kept + BorderedGram(sp.csr_array(question.matrix), cone.free).seconds < eliminated
+    return kept + BorderedGram(sp.csr_array(question.matrix), cone.free).seconds() < eliminated
 
 
 class Retention(Substitution):

@@ -18,7 +18,7 @@ def scs_setup_seconds(problem: Problem) -> float:
     entries = problem.cone.dim + problem.rows.nnz
     if suits_plain_ldl(problem.m, entries):
         return 150 * CALL + 300 * TOUCH * entries
-    return TOUCH * (700 * entries + 8000 * problem.m)
+    return TOUCH * (1000 * entries + 20_000 * problem.m)
 
 
 def scs_iteration_seconds(problem: Problem) -> float:

@@ -52,7 +52,7 @@ class FirstOrder:
         self.iterate: Iterate | None = None
         self.ray: tuple[Form, Finding] | None = None
         self._scs: ScsRun | None = None
-        self._is_lost = False
+        self._is_lost, self._is_cold = False, True
 
     @property
     def setup_seconds(self) -> float:
@@ -85,10 +85,11 @@ class FirstOrder:
         run.enter("SCS")
         if self._start is not None:
             self.point, self._start = self._start(), None
+            self._is_cold = self.point is None
         if self._is_lost:  # it has no point to resume from, so only a longer run gets further
             iterations = max(iterations, 2 * self.iterations)
-        # Where iterations cost next to nothing, the first slice goes on for spare digits.
-        is_spare = self.point is None and self.pace < _CHEAP_ITERATION
+        # Where iterations cost next to nothing, the first slices of a cold run gain spare digits.
+        is_spare = self._is_cold and self.iterations <= FIRST_SLICE and self.pace < _CHEAP_ITERATION
         data, eps = (self.view.problem.b, self.view.c), self.eps / (100 if is_spare else 1)
         answer = self._run(data, self.point, eps, iterations, run.monitor.remaining - self._reserve)
         self.iterations, run.scs_info = self.iterations + answer.iterations, answer.info

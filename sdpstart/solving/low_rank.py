@@ -17,7 +17,7 @@ from sdpstart.search.low_rank.pattern import Pattern, product_seconds
 from sdpstart.search.low_rank.repair import DualRepair, Mixture, PrimalRepair
 
 _PRODUCTS = 600  # a typical count where every equation is a sphere
-_PRODUCTS_WITH_PENALTY = 1500
+_PRODUCTS_PER_CONSTRAINT = 300  # with a penalty, for each constraint per row: the rank grows
 _PATIENCE = 15  # rounds in which the estimated gap must halve
 _BETWEEN_PROOFS = 0.5  # seconds, at least, between proofs of bounds that have not yet met
 _PROOF_SHARE = 0.1  # of the time, at most, for such proofs
@@ -36,7 +36,8 @@ def low_rank_seconds(question: Question) -> float:
         return np.inf
     used = problem.rows.indices
     is_diagonal = len(used) <= problem.cone.degree and np.isin(used, problem.cone.diagonal).all()
-    return seconds * (_PRODUCTS if is_diagonal else _PRODUCTS_WITH_PENALTY)
+    penalised = _PRODUCTS + _PRODUCTS_PER_CONSTRAINT * problem.m / problem.cone.degree
+    return seconds * (_PRODUCTS if is_diagonal else penalised)
 
 
 class LowRank:

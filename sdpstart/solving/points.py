@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from sdpstart.arrays import EPS, Array, combination, norm, with_values
-from sdpstart.compact import expanded
+from sdpstart.compact import Compact, entries_at, expanded, least_eigenvalue
 from sdpstart.evidence.optimum import objective_of
-from sdpstart.problem import Form, Problem, slack_of
+from sdpstart.evidence.sums import Sums
+from sdpstart.problem import Form, Problem, is_filled, slack_of
 from sdpstart.solving.scs_run import Triple
 from sdpstart.solving.view import View
 
@@ -22,6 +23,7 @@ SENSE: dict[Form, float] = {"equality": 1.0, "lmi": -1.0}  # the direction of a 
 # Where the other form's solution is not attained, the objective moves like the square root of a
 # violation, and so by twice the first-order estimate.
 _SECOND_ORDER = 2.0
+_LARGEST_DENSE = 4e6  # numbers in a matrix that is worth a whole eigendecomposition
 
 
 class Witness:
@@ -43,10 +45,36 @@ class Witness:
         """Raise the doubt to what a point of the other form makes of the violations."""
         if self.is_interior:
             return
+        is_large = self.problem.cone.dim > _LARGEST_DENSE and not is_filled(self.problem)
+        doubt = _SECOND_ORDER * (self._sparse_price if is_large else self._price)(other)
+        self.doubt = max(self.doubt, doubt) if np.isfinite(doubt) else np.inf
+
+    def _price(self, other: Any) -> float:
         (residual, outside), other = self._violations, expanded(other)
         matrix = other if self.form == "lmi" else slack_of(self.problem, other)
-        doubt = _SECOND_ORDER * (residual @ np.abs(other) + abs(outside @ matrix))
-        self.doubt = max(self.doubt, float(doubt)) if np.isfinite(doubt) else np.inf
+        return float(residual @ np.abs(other) + abs(outside @ matrix))
+
+    def _sparse_price(self, other: Any) -> float:
+        """Without a dense matrix, the step into the cone is a multiple of the identity."""
+        sums, cone = Sums(self.problem), self.problem.cone
+        x, y = (other, self.point) if self.form == "lmi" else (self.point, other)
+        slack = sums.slack(y)
+        if self.form == "equality":
+            price, own, opposite = (
+                sums.residual(x, self.problem.b).most @ np.abs(y),
+                x,
+                sums.matrix(slack.value),
+            )
+        else:
+            residual = np.where(sums.pattern.support < cone.free, slack.most, slack.error)
+            price, own, opposite, cone = (
+                residual @ sums.entries(x).size,
+                sums.matrix(slack.value),
+                x,
+                cone.dual,
+            )
+        lowest = least_eigenvalue(own, cone) if isinstance(own, Compact) else cone.margin(own)
+        return float(price + max(-lowest, 0) * abs(entries_at(opposite, cone.diagonal).sum()))
 
     @cached_property
     def _violations(self) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ def towards(view: View, form: Form, point: Array, anchor: Array, allowed: float 
         return anchor
     needed = max(-lowest, 0) / (1 - min(lowest, 0))
     price = abs(objective_of(view.problem, form, anchor - point))
-    first = min(_SPARE * allowed / price, _MOST_SPARE) if price else _MOST_SPARE
+    first = min(_SPARE * allowed / price, _MOST_SPARE) if price else _MOST_SPARE * bool(allowed)
     for spare in (max(first, 1e-10), max(first, 1e-7) * 10, 10 * _MOST_SPARE):
         trial = point + min(1.02 * needed + spare, 1.0) * (anchor - point)
         if view.is_inside(form, trial):

@@ -76,7 +76,7 @@ class Schedule:
             if self.is_settled or not self.monitor.allows():
                 return
             seconds = self._deadline - self.monitor.seconds
-            with suppress(np.linalg.LinAlgError), self.monitor.at_most(seconds):
+            with suppress(np.linalg.LinAlgError, MemoryError), self.monitor.at_most(seconds):
                 stage()
             self._start_patience()
 

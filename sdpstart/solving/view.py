@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import EPS, Array, norm, row_norms
-from sdpstart.compact import entries_at, expanded
+from sdpstart.compact import expanded
 from sdpstart.cones import Cone
 from sdpstart.flats import RowBasis
 from sdpstart.presolve import Question, Stack, zero_lines
@@ -73,7 +73,7 @@ class View:
             self._sieves[form] = zero_lines.apply(self.question(form))
         if (face := self._sieves[form]) is None or face.is_final:
             return face is None
-        diagonal = np.abs(entries_at(self.matrix(form, point), self.cone.diagonal))
+        diagonal = np.abs(self.question(form).judge.as_given.measures.diagonal(point))
         cleared = diagonal[face.cleared_in[: len(diagonal)] != NEVER]
         return bool(cleared.max(initial=0) <= _OFF_THE_FACE * diagonal.max(initial=_OFF_THE_FACE))
 

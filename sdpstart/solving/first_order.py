@@ -22,7 +22,7 @@ from sdpstart.solving.estimates import scs_iteration_seconds, scs_setup_seconds
 from sdpstart.solving.points import Iterate
 from sdpstart.solving.repair import towards
 from sdpstart.solving.run import Run
-from sdpstart.solving.scs_run import Answer, ScsRun, Triple
+from sdpstart.solving.scs_run import Answer, ScsRun, SingleBlockRun, Triple
 from sdpstart.solving.view import View
 
 FIRST_SLICE = 51  # SCS tests for convergence after 1, 26, 51, ... iterations
@@ -212,11 +212,13 @@ class FirstOrder:
     def _workspace(self) -> ScsRun:
         if self._scs is None:
             problem, c, settings = self.view.problem, self.view.c, self.run.settings
+            is_single = len(problem.cone.blocks) == 1 and problem.cone.blocks[0].is_matrix
+            kind = SingleBlockRun if is_single else ScsRun
             options = settings.scs, settings.scs_primal
             self._scs = self.view.memory.kept(
                 "SCS",
                 problem,
-                lambda: ScsRun(problem.cone, problem.rows, problem.b, c, *options),
+                lambda: kind(problem.cone, problem.rows, problem.b, c, *options),
                 options,
             )
         return self._scs

@@ -17,7 +17,8 @@ from sdpstart.search.low_rank.pattern import Pattern, product_seconds
 from sdpstart.search.low_rank.repair import DualRepair, Mixture, PrimalRepair
 
 _PRODUCTS = 600  # a typical count where every equation is a sphere
-_PRODUCTS_PER_CONSTRAINT = 300  # with a penalty, for each constraint per row: the rank grows
+_PRODUCTS_WITH_PENALTY = 1500
+_USUAL_PER_ROW = 4  # constraints; with more, the rank and so the count grow in proportion
 _PATIENCE = 15  # rounds in which the estimated gap must halve
 _BETWEEN_PROOFS = 0.5  # seconds, at least, between proofs of bounds that have not yet met
 _PROOF_SHARE = 0.1  # of the time, at most, for such proofs
@@ -36,7 +37,7 @@ def low_rank_seconds(question: Question) -> float:
         return np.inf
     used = problem.rows.indices
     is_diagonal = len(used) <= problem.cone.degree and np.isin(used, problem.cone.diagonal).all()
-    penalised = _PRODUCTS + _PRODUCTS_PER_CONSTRAINT * problem.m / problem.cone.degree
+    penalised = _PRODUCTS_WITH_PENALTY * max(problem.m / problem.cone.degree / _USUAL_PER_ROW, 1)
     return seconds * (_PRODUCTS if is_diagonal else penalised)
 
 

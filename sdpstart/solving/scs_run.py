@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 import scs
 
-from sdpstart.arrays import Array, Matrix
+from sdpstart.arrays import Array, Matrix, norm, row_norms, scale_rows
 from sdpstart.cones import Cone
 from sdpstart.problem import Form
 from sdpstart.solving.embedding import embedding
@@ -123,3 +123,33 @@ class ScsRun:
         x = np.concatenate([found["x"][: self._free], found["s"][self._m :]])
         s = np.concatenate([np.zeros(self._free), found["y"][self._m :]])
         return Triple(self._extract @ x, -found["y"][: self._m], self._extract @ s)
+
+
+class SingleBlockRun(ScsRun):
+    """SCS cannot equilibrate within a block. For a single one it is enough, and about twice as
+    fast, to make the rows unit vectors and X and S about as long as the identity."""
+
+    def __init__(
+        self,
+        cone: Cone,
+        rows: Matrix,
+        b: Array,
+        c: Array,
+        settings: dict[str, Any],
+        primal: Form = "lmi",
+    ) -> None:
+        lengths = row_norms(rows)
+        self._lengths, root = np.where(lengths > 0, lengths, 1.0), cone.degree**0.5
+        self._x_unit, self._s_unit = norm(b / self._lengths) / root or 1.0, norm(c) / root or 1.0
+        settings = {"normalize": False, "scale": 1.0} | settings
+        super().__init__(cone, scale_rows(rows, 1 / self._lengths), b, c, settings, primal)
+
+    def change_data(self, b: Array, c: Array) -> None:
+        super().change_data(b / self._lengths / self._x_unit, c / self._s_unit)
+
+    def run(self, start: Triple | None, eps: float, max_iters: int, seconds: float) -> Answer:
+        units = self._x_unit, self._s_unit / self._lengths, self._s_unit
+        start = start and Triple(*(part / unit for part, unit in zip(start, units, strict=True)))
+        answer = super().run(start, eps, max_iters, seconds)
+        point = Triple(*(part * unit for part, unit in zip(answer.point, units, strict=True)))
+        return answer._replace(point=point)

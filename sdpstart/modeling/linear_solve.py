@@ -11,6 +11,7 @@ from sdpstart.modeling.request import Request
 from sdpstart.modeling.translation import Translation
 from sdpstart.result import Result, Status
 from sdpstart.search import check_problem
+from sdpstart.search.check import refuted_again
 from sdpstart.solution import Phase, Solution
 from sdpstart.solving import solve_problem
 
@@ -52,14 +53,16 @@ def _start(request: Request, translation: Translation) -> object:
 
 def _by_verdict(request: Request, translation: Translation, phases: list[Phase]) -> Answer | None:
     """Without an objective, every feasible point is optimal and zero is an optimal dual."""
-    problem = translation.problem
-    found = check_problem(
+    problem, memory = translation.problem, request.reuse.memory
+    found = memory.certificate and refuted_again(problem, memory.certificate)
+    found = found or check_problem(
         problem,
         time_limit=request.time_left,
         start=_start(request, translation),
         callback=request.monitor.callback,
         verbose=request.monitor.verbose,
     )
+    memory.certificate = found.certificate if found.status == Status.INFEASIBLE else None
     phases.append(Phase("search", found.seconds, found.iterations))
     if found.status == Status.UNDECIDED:
         return None

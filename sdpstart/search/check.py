@@ -16,6 +16,7 @@ from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
 from sdpstart.problem import Problem, is_filled, named_form, slack_of
 from sdpstart.result import Certificate, Result, Status, Step
+from sdpstart.search.endgame import CONVINCING
 from sdpstart.search.published import A3_MAX_ITER, A3_TOL
 from sdpstart.search.second_opinion import second_opinion
 from sdpstart.search.strategy import DEFAULT_TOL, Search
@@ -57,6 +58,19 @@ def check_problem(
             finding = search.first_proven(question, guess)
             finding = second_opinion(search, question, finding) or finding
         return public_result(question, finding, monitor)
+
+
+def refuted_again(problem: Problem, earlier: Certificate) -> Result | None:
+    """The verdict that a neighbouring problem's certificate gives, once it is made to fit."""
+    question, monitor = Question.posed(problem, problem.form), Monitor()
+    if earlier.chain or earlier.compact is not None:
+        return None
+    ray: Any = problem.cone.join(earlier.blocks or []) if question.is_lmi else earlier.y
+    with blas_threads_for(problem):
+        ray = question.certificate_near(ray) if question.is_lmi else ray
+        finding = Finding(Status.INFEASIBLE, certificate=ray)
+        is_convincing = question.judge.farkas_error(ray, DEFAULT_TOL) < CONVINCING
+    return public_result(question, finding, monitor) if is_convincing else None
 
 
 def start_point(problem: Problem, is_lmi: bool, start: Any) -> Array:

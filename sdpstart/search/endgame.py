@@ -19,7 +19,7 @@ from sdpstart.presolve import Finding
 from sdpstart.result import Status
 from sdpstart.search.rescaling import Parts, Rescaling
 
-_CONVINCING = 1e-13  # a Farkas certificate with an error below this needs no second opinion
+CONVINCING = 1e-13  # a Farkas certificate with an error below this needs no second opinion
 _COMPLEMENTARY = 1e-2  # an overlap below this shows that the ranks add up
 _ROUNDING_THETA = 1e-14  # beyond this the iteration resolves the rounding errors of the data
 # `Parts.feasibility` tends to 1 or to 0 where the problem has a point or a Farkas certificate.
@@ -111,7 +111,7 @@ class Endgame:
 
     def _is_convincing(self, refutation: Finding, looks_interior: bool) -> bool:
         error = self.judge.farkas_error(refutation.certificate, self.tol)
-        if error < _CONVINCING:
+        if error < CONVINCING:
             return True
         return looks_interior and error < np.inf and self.judge.certificate_is_exact(refutation)
 

@@ -33,6 +33,7 @@ _REPAIR_SLICES = (10, 15, 25, 50)
 _CHEAP_REPAIR_SLICES = (25, 25, 50)
 _FADED, _FADING_ITERATIONS = 3e-3, 50  # this share of the objective keeps a point near its face
 _CHEAP_ITERATION = 5e-5  # seconds; a test for the interior then costs as much as ten of them
+_SPARE_SECONDS = 5e-3  # about what cvxpy takes to compile the smallest model
 _REPAIR_MARGIN = 1e-9  # relative; far above rounding, and far below the judge's tolerance
 _REPAIR_SHARE = 0.15  # of a time limit, the most that is kept back for the last repair
 
@@ -89,7 +90,7 @@ class FirstOrder:
         if self._is_lost:  # it has no point to resume from, so only a longer run gets further
             iterations = max(iterations, 2 * self.iterations)
         # Where iterations cost next to nothing, the first slices of a cold run gain spare digits.
-        is_spare = self._is_cold and self.iterations <= FIRST_SLICE and self.pace < _CHEAP_ITERATION
+        is_spare = self._is_cold and self.seconds < _SPARE_SECONDS and self.pace < _CHEAP_ITERATION
         data, eps = (self.view.problem.b, self.view.c), self.eps / (100 if is_spare else 1)
         answer = self._run(data, self.point, eps, iterations, run.monitor.remaining - self._reserve)
         self.iterations, run.scs_info = self.iterations + answer.iterations, answer.info
@@ -189,7 +190,7 @@ class FirstOrder:
     def _reserve(self) -> float:
         """The time that is needed beside the iterations: to set up, and for the last repair."""
         repair = min(_REPAIR_SHARE * self.run.monitor.time_limit, sum(_REPAIR_SLICES) * self.pace)
-        return self.setup_seconds + repair
+        return 2 * self.setup_seconds + repair  # a set-up cannot be interrupted
 
     def _run(
         self,

@@ -156,9 +156,7 @@ class Incumbent:
             return False
         if self.width(value, min(max(value, lower), upper)) > 1:
             return False
-        if view.relaxes(other):
-            return view.respects_exact_face(other, iterate.of(other))
-        return self.original.respects_exact_face(other, iterate.lifted(other))
+        return iterate.respects_exact_face(self.original, other)
 
     @property
     def likely_gap(self) -> float:

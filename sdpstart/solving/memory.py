@@ -9,6 +9,7 @@ import numpy as np
 
 from sdpstart.arrays import Array
 from sdpstart.problem import Problem
+from sdpstart.result import Certificate
 
 T = TypeVar("T")
 
@@ -17,6 +18,8 @@ class Memory:
     """Keep one for a sequence of related problems. It affects the speed, never what is proven."""
 
     def __init__(self) -> None:
+        self.certificate: Certificate | None = None  # of the last problem, if that had no point
+        self.had_even_units = False
         self._pair: tuple[Problem, Array, Array] | None = None
         self._kept: dict[str, tuple[Problem, Any, Any]] = {}
 

@@ -20,13 +20,13 @@ from sdpstart.solving.view import View
 
 _DEAR = 0.03  # seconds
 # A free variable that is posed as a difference would let the steps drift without bound.
-_RULES = (split_variables.apply_in_either_form, *FACTORING_RULES)
+NEWTON_RULES = (split_variables.apply_in_either_form, *FACTORING_RULES)
 
 
 class NewtonPlan:
     """`view` is the given one after the rules: without free variables and redundant constraints."""
 
-    def __init__(self, run: Run, given: View, rules: tuple[Rule, ...] = _RULES) -> None:
+    def __init__(self, run: Run, given: View, rules: tuple[Rule, ...] = NEWTON_RULES) -> None:
         self.run, self._given, self._rules = run, given, rules
         self.has_stepped = False
 

@@ -102,6 +102,8 @@ class Iterate:
 
     def __init__(self, view: View, point: Triple) -> None:
         self.view, self.point = view, point
+        self._lifted: dict[Form, Any] = {}
+        self._respects: dict[Form, bool] = {}
         problem, (x, y, s) = view.problem, point
         primal, dual = problem.rows @ x - problem.b, slack_of(problem, y) - s
         self.value: dict[Form, float] = {
@@ -128,6 +130,11 @@ class Iterate:
             self._lifted[form] = self.view.lifted(form, self.of(form))
         return self._lifted[form]
 
-    @cached_property
-    def _lifted(self) -> dict[Form, Any]:
-        return {}
+    def respects_exact_face(self, original: View, form: Form) -> bool:
+        if form not in self._respects:
+            is_relaxed = self.view.relaxes(form)
+            view, point = (
+                (self.view, self.of(form)) if is_relaxed else (original, self.lifted(form))
+            )
+            self._respects[form] = view.respects_exact_face(form, point)
+        return self._respects[form]

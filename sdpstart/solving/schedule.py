@@ -15,7 +15,7 @@ import numpy as np
 
 from sdpstart.arrays import Array
 from sdpstart.cones.memory import memory_fault
-from sdpstart.presolve import SPARSE_RULES, levelling
+from sdpstart.presolve import SPARSE_RULES, levelling, scaling
 from sdpstart.presolve.stack import CUTTING_RULES
 from sdpstart.presolve.step import Rule
 from sdpstart.problem import FORMS, slack_of
@@ -24,7 +24,7 @@ from sdpstart.solving.estimates import easy_scs_iterations, scs_iteration_second
 from sdpstart.solving.faces import Faces, decide
 from sdpstart.solving.first_order import FIRST_SLICE, SLICE, FirstOrder, start_from
 from sdpstart.solving.low_rank import LowRank, low_rank_seconds
-from sdpstart.solving.newton_plan import NewtonPlan
+from sdpstart.solving.newton_plan import NEWTON_RULES, NewtonPlan
 from sdpstart.solving.points import Iterate
 from sdpstart.solving.run import Run
 from sdpstart.solving.scs_run import Triple
@@ -44,10 +44,13 @@ _STALLED_AFTER = 2000  # iterations before SCS, as the last resort, is judged on
 class Schedule:
     def __init__(self, run: Run, guess: Array | None) -> None:
         self.run, self.best, self.monitor, self.guess = run, run.best, run.monitor, guess
-        self.uncut = self.best.original.after(SPARSE_RULES)
+        # If the last problem needed no scaling, only the Newton steps wait for a new fit.
+        memory = self.best.original.memory
+        later = (scaling.apply,) * memory.had_even_units
+        self.uncut = self.best.original.after(rule for rule in SPARSE_RULES if rule not in later)
         self.best.take_refutations(self.uncut.stack)
         self.view = self.uncut.after(CUTTING_RULES)
-        self.newton = NewtonPlan(run, self.view)
+        self.newton = NewtonPlan(run, self.view, (*later, *NEWTON_RULES))
         self._deadline = np.inf  # for improving on a likely optimum
         self._has_searched = False
         self._low_rank: LowRank | None = None

@@ -10,6 +10,7 @@ import numpy as np
 from sdpstart.arrays import Array
 from sdpstart.compact import Compact, expanded
 from sdpstart.monitor import Monitor
+from sdpstart.presolve.scaling import Scaling
 from sdpstart.problem import FORMS, Form, Problem
 from sdpstart.result import Step
 from sdpstart.search.check import start_point
@@ -81,6 +82,9 @@ def starting_pair(problem: Problem, time_limit: float | None = None) -> tuple[Ar
 def _remember(run: Run, memory: Memory) -> None:
     best = run.best
     if best.iterate is not None:
+        memory.had_even_units = not any(
+            isinstance(s, Scaling) for s in best.iterate.view.stack.steps
+        )
         x, y = (best.iterate.lifted(form) for form in FORMS)
         if not isinstance(x, Compact):
             memory.remember(best.problem, expanded(x), y)

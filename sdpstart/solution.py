@@ -38,7 +38,8 @@ class Solution:
     points, y for the lower end and X for the upper. `approximate` names the forms whose point
     is not feasible. `is_exact` says that the evidence for the status holds with no tolerance.
     `compact` is X as sparse plus low rank, if it was found that way; `blocks` and `witnesses` are
-    then built when first read. `scs_info` is SCS's report on its last run, if it ran.
+    then built when first read. Where the optimum is proven only on an exact face of the problem's
+    own form, `face.chain` exposes that face. `scs_info` is SCS's report on its last run.
     """
 
     status: Literal["optimal", "infeasible", "unbounded", "inaccurate"]
@@ -57,6 +58,7 @@ class Solution:
     approximate: tuple[Form, ...] = ()
     out_of_time: bool = False
     compact: Compact | None = None
+    face: Certificate | None = None
     scs_info: dict[str, Any] = field(default_factory=dict)
 
     @cached_property

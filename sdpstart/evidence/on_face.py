@@ -1,8 +1,10 @@
-"""Carry a chain of faces past those of its links that the signs of the data prove."""
+"""The problem on a face that the signs of the data prove, and evidence carried over to it."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,36 +20,49 @@ from sdpstart.evidence.units import congruent
 from sdpstart.problem import Form, Problem, from_rows
 
 
-def past_exact_links(sums: Sums, form: Form, claim: Claim) -> tuple[Problem, Claim] | None:
-    """A problem with the same points, and the rest of the chain as a claim on it.
+class ExactFace:
+    """`problem` has the same points of the form, on the face that the first `count` links prove.
 
     The cleared lines lose their data. In lmi form it moves to a first, free block, as equations.
     """
-    count, is_cleared = exact_face(sums, form, claim.chain[:-1])
-    if not count:
-        return None
-    problem, pattern, rest = sums.problem, sums.pattern, claim.chain[count:]
-    is_off = is_cleared[pattern.row] | is_cleared[pattern.column]
-    moved = np.flatnonzero(is_off & pattern.is_upper & (form == "lmi"))
-    cone = Cone([("free", len(moved)), *problem.cone.blocks]) if len(moved) else problem.cone
-    places = np.where(is_off, -1, pattern.support + len(moved))
-    places[moved] = np.arange(len(moved))
-    rows = placed(problem.rows, places[pattern.slot], cone.dim)
-    cost = placed(problem.cost, places[pattern.cost_slot], cone.dim)
 
-    def carried(link: Point) -> Any:
+    def __init__(self, sums: Sums, form: Form, links: Sequence[Any]) -> None:
+        self._given, self._pattern = sums.problem, (pattern := sums.pattern)
+        self.count, self._is_cleared = exact_face(sums, form, links)
+        self._is_off = self._is_cleared[pattern.row] | self._is_cleared[pattern.column]
+        self._moved = np.flatnonzero(self._is_off & pattern.is_upper & (form == "lmi"))
+
+    @cached_property
+    def problem(self) -> Problem:
+        given, pattern, free = self._given, self._pattern, len(self._moved)
+        cone = Cone([("free", free), *given.cone.blocks]) if free else given.cone
+        places = np.where(self._is_off, -1, pattern.support + free)
+        places[self._moved] = np.arange(free)
+        rows = placed(given.rows, places[pattern.slot], cone.dim)
+        cost = placed(given.cost, places[pattern.cost_slot], cone.dim)
+        return from_rows(cone, rows, given.b, cost, given.form)
+
+    def carried(self, x: Point) -> Point:
+        """An X of the given problem as one of `problem`. A y stays as it is."""
+        pattern, moved = self._pattern, self._moved
         weights = 1 + (pattern.mirror > pattern.support)[moved]
-        free = entries_at(link, pattern.support[moved]) * weights
-        seen = congruent(problem.cone, 1.0 - is_cleared, link)
+        free = entries_at(x, pattern.support[moved]) * weights
+        seen = congruent(self._given.cone, 1.0 - self._is_cleared, x)
         if not isinstance(seen, Compact):
             return np.concatenate([free, seen])
         index = np.concatenate([np.arange(len(moved)), seen.index + len(moved)])
         factors = {k + (len(moved) > 0): R for k, R in seen.factors.items()}
-        return Compact(cone, index, np.concatenate([free, seen.values]), factors)
+        return Compact(self.problem.cone, index, np.concatenate([free, seen.values]), factors)
 
-    rest = tuple(map(carried, rest)) if form == "lmi" else rest
-    claim = replace(claim, certificate=rest[-1], chain=rest if len(rest) > 1 else ())
-    return from_rows(cone, rows, problem.b, cost, problem.form), claim
+
+def past_exact_links(sums: Sums, form: Form, claim: Claim) -> tuple[Problem, Claim] | None:
+    """The problem on the face of a chain's exact links, and the other links as a claim on it."""
+    face = ExactFace(sums, form, claim.chain[:-1])
+    if not face.count:
+        return None
+    rest = claim.chain[face.count :]
+    rest = tuple(map(face.carried, rest)) if form == "lmi" else rest
+    return face.problem, replace(claim, certificate=rest[-1], chain=rest if len(rest) > 1 else ())
 
 
 def placed(data: Sparse, places: Array, width: int) -> Sparse:

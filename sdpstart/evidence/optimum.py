@@ -16,10 +16,12 @@ from sdpstart.assembly import right_side
 from sdpstart.compact import Compact, entries_at, expanded
 from sdpstart.evidence.interior import is_interior
 from sdpstart.evidence.judge import Judge
-from sdpstart.evidence.stated import evidence_fault, stated_x
+from sdpstart.evidence.on_face import ExactFace
+from sdpstart.evidence.stated import evidence_fault, stated_claim, stated_x
 from sdpstart.evidence.sums import Sum, dot
 from sdpstart.exceptions import InputError
 from sdpstart.problem import FORMS, Form, Problem
+from sdpstart.result import Certificate
 from sdpstart.solution import Solution
 
 DEFAULT_EPS = 5e-5
@@ -44,10 +46,14 @@ class Accuracy(NamedTuple):
         return max(self.absolute, self.relative * abs(objective))
 
 
-def objective_of(problem: Problem, form: Form, point: Any) -> float:
+def objective_sum(problem: Problem, form: Form, point: Any) -> Sum:
     if form == "lmi":
-        return float(dot(problem.b, point).value)
-    return float(dot(problem.cost.data, entries_at(point, problem.cost.indices)).value)
+        return dot(problem.b, point)
+    return dot(problem.cost.data, entries_at(point, problem.cost.indices))
+
+
+def objective_of(problem: Problem, form: Form, point: Any) -> float:
+    return float(objective_sum(problem, form, point).value)
 
 
 def solution_fault(
@@ -141,9 +147,31 @@ class _Figures:
         allowed = self.allowed(objective)
         if not lower - allowed <= objective <= upper + allowed:
             return "the objective lies outside the bounds"
-        if not self._pair_error(points["equality"], points["lmi"]) <= allowed:
-            return "the residuals or the gap are too large for an optimum"
-        return None
+        if solution.face is not None:
+            return self._face_fault(solution.face, points, objective)
+        return self._pair_fault(points["equality"], points["lmi"], allowed)
+
+    def _face_fault(self, stated: Certificate, points: Points, objective: float) -> str | None:
+        """All points of the own form lie on the face, so a pair that is optimal there will do."""
+        own, allowed = self.problem.form, self.allowed(objective)
+        try:
+            links = stated_claim(self.problem, own, "undecided", None, None, stated).chain
+        except InputError as error:
+            return str(error)
+        if (face := ExactFace(self.sums, own, links)).count < len(links):
+            return "the signs of the data do not prove the face"
+        there, x, y = _Figures(face.problem), face.carried(points["equality"]), points["lmi"]
+        if not abs(there._objective("lmi", y).value - objective) <= allowed:
+            return "the objective is not that of the pair on the face"
+        return self.judges[own].point_fault(points[own]) or there._pair_fault(x, y, allowed)
+
+    def _pair_fault(self, x: Any, y: Array, allowed: float) -> str | None:
+        """A step into the cone is priced too high where the units are far apart."""
+        error = self._pair_error(x, y)
+        if not error <= allowed and (units := self.judges[self.problem.form].units):
+            balanced = _Figures(units.problem)
+            error = balanced._pair_error(units.x_from_given(x), y / units.constraints)
+        return None if error <= allowed else "the residuals or the gap are too large for an optimum"
 
     def _objective(self, form: Form, point: Any) -> Sum:
         return dot(self.problem.b, point) if form == "lmi" else self.sums.cost_of(point)

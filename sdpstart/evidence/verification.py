@@ -147,6 +147,8 @@ def _exact_solution(solution: Solution, find_point: Callable[[], Any] | None) ->
             return outcome
     elif solution.status == "optimal" and not is_bounded.all():
         return Verification("inexact", "optimality rests on small residuals, not on two bounds")
+    elif solution.face is not None:
+        return Verification("inexact", "optimality rests on small residuals on a face")
     elif not is_bounded.any():
         return Verification("undecided", "it has no bounds, so it claims nothing")
     for form, stated, most in _needed_points(solution):

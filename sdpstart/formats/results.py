@@ -56,6 +56,8 @@ def solve_record(file: str, solution: Solution, convention: Convention) -> Recor
         "y": solution.y,
         "certificate": _certificate_record(solution.certificate),
     }
+    if solution.face is not None:
+        record["face"] = _certificate_record(solution.face)
     if "compact" not in record:  # a compact X and its y are their own witnesses
         record["witnesses"] = dict(zip(("y", "blocks"), solution.witnesses, strict=True))
     return record
@@ -72,7 +74,7 @@ def _is_compact(part: Record | None) -> bool:
     if part is None:
         return False
     return "compact" in part or any(
-        map(_is_compact, [part.get("certificate"), *part.get("chain", [])])
+        map(_is_compact, [part.get("certificate"), part.get("face"), *part.get("chain", [])])
     )
 
 
@@ -119,7 +121,7 @@ class StoredResults:
         if any(a != b and (math.isfinite(a) or math.isfinite(b)) for a, b in pairs):
             raise FormatError("its objective or bounds are not this file's reading of 'standard'")
         solution = Solution(record["status"], problem, objective, bounds=bounds, **point)
-        solution.certificate = certificate
+        solution.certificate, solution.face = certificate, self._certificate(record.get("face"))
         if solution.compact is None:
             witnesses = self._point(_part(record, "witnesses"))
             if "compact" in witnesses:

@@ -19,6 +19,7 @@ from sdpstart.result import Status
 _OFF_THE_FACE = "every point would have to lie in a face that the flat misses"
 _WEIGHTS = 8.0 ** np.arange(-2, 14)  # beyond 1e12 the lighter term of a sum has no digits left
 _SHORTFALLS = (0.0, 1e-14, 1e-8)  # how far outside the cone a single certificate may end up
+_MOST_GROWTH = 1e9  # of a point; beyond this, the face that the signs prove is the better evidence
 _LARGEST_PUSHED = 1e7  # numbers in a matrix; a larger one is kept compact instead
 
 
@@ -43,11 +44,19 @@ class Face(Substitution):
     def depth(self) -> int:
         return len(self.links)
 
+    def lift_unpushed(self, form: Form, point: Any) -> Any:
+        """A point of the other form is then in the cone only as far as the face sees it."""
+        return super().lift_point(form, point)
+
     def lift_point(self, form: Form, point: Any) -> Any:
-        lifted = super().lift_point(form, point)
+        lifted = self.lift_unpushed(form, point)
         if form == self.parent.form or self.parent.cone.dim > _LARGEST_PUSHED:
             return lifted
-        return self._pushed_inside(expanded(lifted), False, 0.0)[0]
+        pushed = self._pushed_inside(lifted := expanded(lifted), False, 0.0)[0]
+        is_huge = self.cleared_in is not None and norm(pushed) > _MOST_GROWTH * (
+            norm(lifted) or np.inf
+        )
+        return lifted if is_huge else pushed
 
     def lift(self, form: Form, finding: Finding) -> Finding:
         lifted = super().lift(form, finding)

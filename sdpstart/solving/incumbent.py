@@ -11,6 +11,7 @@ from sdpstart.compact import Compact
 from sdpstart.evidence.optimum import Accuracy, objective_of
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question, Stack
+from sdpstart.presolve.face import Face
 from sdpstart.problem import FORMS, OTHER, Form, Problem
 from sdpstart.solving.memory import Memory
 from sdpstart.solving.points import SENSE, Iterate, Witness
@@ -29,7 +30,7 @@ class Incumbent:
     """`witness` holds each form's best feasible point, and `refuted` the proof that it has none.
 
     `iterate` is the best approximate pair. `face_bound` is the other form's best objective on
-    exact faces of the own form: it bounds the own optimum, though its point may not lift.
+    the own form's exact `face`: it bounds the own optimum; `face_point` is feasible only there.
     """
 
     def __init__(
@@ -43,6 +44,8 @@ class Incumbent:
         self.refuted: dict[Form, Finding] = {}
         self.iterate: Iterate | None = None
         self.face_bound = SENSE[self.other] * np.inf
+        self.face: Face | None = None
+        self.face_point: Any = None
 
     def allowed(self, objective: float) -> float:
         return self.accuracy.allowed(objective + self.settings.offset)
@@ -192,11 +195,12 @@ class Incumbent:
         return witness.is_interior or view.respects_exact_face(form, point)
 
     def _bound_on_face(self, view: View, form: Form, point: Any, near: Iterate | None) -> None:
-        if form != self.other or not view.has_exact_faces(self.own):
+        if form != self.other or (face := view.sieved_face(self.own)) is None:
             return
         witness = Witness(view.problem, form, point, near is None)
         if near is not None:
             witness.weigh(near.of(self.own))
         bound = witness.bound + view.offset
         if SENSE[form] * bound < SENSE[form] * self.face_bound and self._holds(view, witness):
-            self.face_bound = bound
+            self.face, self.face_bound = face, bound
+            self.face_point = view.lifted_unpushed(face, form, point)

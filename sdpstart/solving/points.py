@@ -13,7 +13,7 @@ import numpy as np
 
 from sdpstart.arrays import EPS, Array, combination, norm, with_values
 from sdpstart.compact import Compact, entries_at, expanded, least_eigenvalue
-from sdpstart.evidence.optimum import objective_of
+from sdpstart.evidence.optimum import objective_sum
 from sdpstart.evidence.sums import Sums
 from sdpstart.problem import Form, Problem, is_filled, slack_of
 from sdpstart.solving.scs_run import Triple
@@ -23,19 +23,22 @@ SENSE: dict[Form, float] = {"equality": 1.0, "lmi": -1.0}  # the direction of a 
 # Where the other form's solution is not attained, the objective moves like the square root of a
 # violation, and so by twice the first-order estimate.
 _SECOND_ORDER = 2.0
+_CANCELLED = 1e-10  # an objective with a larger relative error is a difference of huge terms
 _LARGEST_DENSE = 4e6  # numbers in a matrix that is worth a whole eigendecomposition
 
 
 class Witness:
     """A point of the original problem that is feasible, at least within the judge's tolerance.
 
-    `doubt` estimates how far beyond the optimum its objective may lie. It is zero for a point that
-    `is_interior`: inside the cone, or the face that holds all points, and on the flat.
+    `doubt` estimates how far beyond the optimum its objective may lie. That is only rounding for a
+    point that `is_interior`: on the flat, and inside the cone or the face that holds all points.
     """
 
     def __init__(self, problem: Problem, form: Form, point: Any, is_interior: bool) -> None:
         self.problem, self.form, self.point, self.is_interior = problem, form, point, is_interior
-        self.value, self.doubt = objective_of(problem, form, point), 0.0
+        value, error, _ = objective_sum(problem, form, point)
+        self.value = float(value)
+        self.doubt = float(error) if error > _CANCELLED * abs(value) else 0.0
 
     @property
     def bound(self) -> float:

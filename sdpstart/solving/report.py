@@ -11,12 +11,16 @@ from sdpstart.compact import Compact, Point, expanded
 from sdpstart.cones import Cone
 from sdpstart.deferred import Later
 from sdpstart.evidence import Judge
-from sdpstart.evidence.optimum import objective_of
+from sdpstart.evidence.optimum import objective_sum
+from sdpstart.presolve import Finding
+from sdpstart.presolve.face import Face
 from sdpstart.problem import FORMS, Form, Problem
-from sdpstart.search.check import public_result
+from sdpstart.result import Certificate, Status
+from sdpstart.search.check import public_certificate, public_result
 from sdpstart.solution import Solution, Witnesses
 from sdpstart.solving.incumbent import Incumbent
 
+_SURE = 1e-4  # of the tolerance; a huge point can leave more rounding than this in its objective
 _LETTER: dict[Form, str] = {"equality": "X", "lmi": "y"}
 
 
@@ -30,8 +34,9 @@ def solution_of(best: Incumbent, accepts_likely_pair: bool = False) -> Solution:
     _fill_in(solution, points, witnesses)
     solution.approximate = tuple(form for form in points if points[form] is not witnesses.get(form))
     feasible = [form for form in FORMS if form in points and form not in solution.approximate]
-    for form in (feasible or list(points))[:1]:
-        solution.objective = objective_of(problem, form, points[form])
+    if objectives := [objective_sum(problem, form, points[form]) for form in feasible or points]:
+        sure = (each for each in objectives if each.error <= _SURE * best.allowed(each.value))
+        solution.objective = float(next(sure, objectives[0]).value)
     if solution.approximate:
         solution.notes += [
             f"{_LETTER[form]} is feasible only approximately, so it gives no bound."
@@ -39,7 +44,8 @@ def solution_of(best: Incumbent, accepts_likely_pair: bool = False) -> Solution:
         ]
     if best.gap <= 1:
         solution.is_exact = Later(_are_exactly_feasible, problem, witnesses)
-    elif best.face_gap <= 1:
+    elif best.face is not None and best.face_gap <= 1:
+        solution.face = _chain_of(best.face)
         solution.notes.append(
             f"The {best.own} form has no interior, and the bounds meet on its exact face. "
             "The other form's optimum may differ, or not be attained."
@@ -55,7 +61,9 @@ def solution_of(best: Incumbent, accepts_likely_pair: bool = False) -> Solution:
 def _points(best: Incumbent, is_optimal: bool) -> dict[Form, Any]:
     """The witnesses, unless one is missing or is far from the optimum that has been found."""
     points = {form: each.point for form, each in best.witness.items()}
-    if best.iterate is not None and best.gap > 1 and not best.refuted:
+    if best.face_gap <= 1 < best.gap:
+        points[best.other] = best.face_point
+    elif best.iterate is not None and best.gap > 1 and not best.refuted:
         for form in FORMS:
             is_kept = form == best.own and best.is_optimal
             if form not in points or (is_optimal and not is_kept):
@@ -88,6 +96,11 @@ def _fill_in(solution: Solution, points: dict[Form, Any], witnesses: dict[Form, 
     is_y_the_witness = witnesses.get("lmi", solution.y) is solution.y
     if isinstance(x, Compact) and x is witnesses.get("equality") and is_y_the_witness:
         solution.compact = x
+
+
+def _chain_of(face: Face) -> Certificate | None:
+    finding = Finding(Status.BOUNDARY_FEASIBLE, None, face.first_link, face.links)
+    return public_certificate(face.parent, finding)
 
 
 def _blocks(cone: Cone, x: Point | None) -> list[Array] | None:

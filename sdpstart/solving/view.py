@@ -64,6 +64,12 @@ class View:
         own = (face for face in self._faces if face.parent.form == form)
         return all(face.child.noise <= _EXACT_NOISE for face in own)
 
+    def sieved_face(self, form: Form) -> zero_lines.ZeroLines | None:
+        """The form's only face, if exact elimination found that in the original data."""
+        own = [face for face in self._faces if face.parent.form == form]
+        first = self.stack.steps[0] if own else None
+        return first if own == [first] and isinstance(first, zero_lines.ZeroLines) else None
+
     def respects_exact_face(self, form: Form, point: Any) -> bool:
         """Whether the point is close to zero where the signs of the data say that it must be.
 
@@ -79,6 +85,12 @@ class View:
 
     def lifted(self, form: Form, point: Any) -> Any:
         return self.stack.lift_point(form, point)
+
+    def lifted_unpushed(self, face: Face, form: Form, point: Any) -> Any:
+        """`face` is the first step."""
+        return face.lift_unpushed(
+            form, Stack(face.child, self.stack.steps[1:]).lift_point(form, point)
+        )
 
     def lifted_to(self, outer: View, form: Form, point: Any) -> Any:
         """The point in another view; by way of the original unless this one was made from it."""

@@ -54,6 +54,16 @@ def test_what_we_store_verifies_without_a_search(run, monkeypatch, line, out):
     assert done.out.startswith(f"{out}: verified")
 
 
+@pytest.mark.parametrize("out", ["r.json", "r.npz"])
+def test_an_optimum_with_a_duality_gap_is_stored_with_its_face(run, out):
+    A = [np.diag([0, 1, 0]), [[0, 1, 0], [1, 0, 0], [0, 0, 1]]]
+    write(sdpstart.Problem(A, [0, 1], np.diag([0, 0, 1])), "gap.mat")
+    run(f"solve gap.mat --out {out}")
+    done = run(f"verify gap.mat {out}")
+    assert done.code == 0, done.out
+    assert "optimal: objective 1" in done.out
+
+
 @pytest.mark.parametrize(
     "name", ["version1_check.json", "version1_check.npz", "version1_solve.json"]
 )

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import known_status
 import numpy as np
 import planted
 import pytest
@@ -123,6 +124,40 @@ def test_a_duality_gap_keeps_the_optimum_of_the_equality_form():
     assert solution.objective == pytest.approx(1)
     assert solution.bounds[0] <= 1e-9
     assert solution.y is None or "y is feasible only approximately" in str(solution)
+
+
+@pytest.mark.parametrize("form", ["equality", "lmi"])
+@pytest.mark.parametrize("spelling", ["plain", "permuted", "rescaled"])
+def test_an_optimum_on_an_exact_face_is_verified_there(form, spelling):
+    rng = np.random.default_rng(1)
+    case = known_status.spelt(known_status.case_of("gap", form, rng), spelling, rng)
+    solution = sdpstart.solve(case.problem)
+    assert solution.objective == pytest.approx(case.optimum, abs=1e-4)
+    assert sdpstart.verify(solution)
+    assert sdpstart.verify(solution, exact=True).verdict == "inexact"
+    assert not sdpstart.verify(replace(solution, face=None))
+
+
+def test_a_face_excuses_neither_a_worse_point_nor_a_wrong_chain():
+    A = [entry(4, 1, 1), 2 * entry(4, 0, 1) + entry(4, 2, 2)]
+    good = sdpstart.solve(Problem(A, [0, 1], np.diag([0, 0, 1, 1])))
+    assert sdpstart.verify(good)
+    worse = [np.diag([1.0, 0, 1, 1])]
+    changes = {"objective": 2.0, "bounds": (-np.inf, 2.0), "witnesses": (None, worse)}
+    assert "pair" in sdpstart.verify(replace(good, blocks=worse, **changes)).reason
+    link = sdpstart.Certificate(y=np.array([0.0, 1.0]))
+    wrong = replace(good, face=replace(link, chain=(link,)))
+    assert "do not prove the face" in sdpstart.verify(wrong).reason
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind", "form"),
+    [(1, "face 2", "equality"), (8, "face 3", "lmi"), (20, "face 3", "lmi"), (21, "face 2", "lmi")],
+)
+def test_solutions_verify_where_the_other_forms_point_is_huge(seed, kind, form):
+    case = known_status.case_of(kind, form, rng := np.random.default_rng(seed))
+    for spelling in known_status.SPELLINGS:
+        assert sdpstart.verify(sdpstart.solve(known_status.spelt(case, spelling, rng).problem))
 
 
 def test_no_time_means_inaccurate():

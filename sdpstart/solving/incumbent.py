@@ -30,7 +30,8 @@ class Incumbent:
     """`witness` holds each form's best feasible point, and `refuted` the proof that it has none.
 
     `iterate` is the best approximate pair. `face_bound` is the other form's best objective on
-    the own form's exact `face`: it bounds the own optimum; `face_point` is feasible only there.
+    exact faces of the own form: it bounds the own optimum, though its point may not lift. The judge
+    can confirm it, from `face_point`, if that is one `face` from exact elimination.
     """
 
     def __init__(
@@ -172,8 +173,12 @@ class Incumbent:
         return error / self.allowed(estimate)
 
     @property
+    def is_optimal_on_face(self) -> bool:
+        return self.face is not None and self.face_gap <= 1
+
+    @property
     def is_optimal(self) -> bool:
-        if min(self.gap, self.face_gap) <= 1:
+        if self.gap <= 1 or self.is_optimal_on_face:
             return True
         return not self.settings.wants_bounds and self.likely_gap <= 1
 
@@ -195,12 +200,12 @@ class Incumbent:
         return witness.is_interior or view.respects_exact_face(form, point)
 
     def _bound_on_face(self, view: View, form: Form, point: Any, near: Iterate | None) -> None:
-        if form != self.other or (face := view.sieved_face(self.own)) is None:
+        if form != self.other or not view.has_exact_faces(self.own):
             return
         witness = Witness(view.problem, form, point, near is None)
         if near is not None:
             witness.weigh(near.of(self.own))
         bound = witness.bound + view.offset
         if SENSE[form] * bound < SENSE[form] * self.face_bound and self._holds(view, witness):
-            self.face, self.face_bound = face, bound
-            self.face_point = view.lifted_unpushed(face, form, point)
+            self.face, self.face_bound = view.sieved_face(self.own), bound
+            self.face_point = self.face and view.lifted_unpushed(self.face, form, point)

@@ -61,8 +61,8 @@ class NewtonRun:
             idle, lows = 0 if is_low.any() else idle + 1, np.where(is_low, errors, lows)
             if self.gap <= (min(aim, _SPARE_AIM) if is_fast else aim):
                 self._offer_latest()
+                self._lift_from_deeper_inside()
                 if run.best.is_optimal:
-                    self._lift_from_deeper_inside()
                     return self._step_inside()
                 if self.gap < _LAST_AIM:
                     return
@@ -109,7 +109,8 @@ class NewtonRun:
         """The other form's point comes back from a face only if it is well inside there."""
         best, view, form = self.run.best, self.view, self.run.best.other
         anchor, pair = self.interior.get(form), self.history[-1]
-        if best.gap <= 1 or not (best.settings.wants_bounds and view.relaxes(form)):
+        is_needed = best.settings.wants_bounds or not best.is_optimal
+        if not (is_needed and best.face_gap <= 1 < best.gap):
             return
         point = view.on_flat(form, pair.y if form == "lmi" else pair.x)
         if anchor is None:

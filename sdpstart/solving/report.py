@@ -44,7 +44,7 @@ def solution_of(best: Incumbent, accepts_likely_pair: bool = False) -> Solution:
         ]
     if best.gap <= 1:
         solution.is_exact = Later(_are_exactly_feasible, problem, witnesses)
-    elif best.face is not None and best.face_gap <= 1:
+    elif best.face is not None and best.is_optimal_on_face:
         solution.face = _chain_of(best.face)
         solution.notes.append(
             f"The {best.own} form has no interior, and the bounds meet on its exact face. "
@@ -61,7 +61,7 @@ def solution_of(best: Incumbent, accepts_likely_pair: bool = False) -> Solution:
 def _points(best: Incumbent, is_optimal: bool) -> dict[Form, Any]:
     """The witnesses, unless one is missing or is far from the optimum that has been found."""
     points = {form: each.point for form, each in best.witness.items()}
-    if best.face_gap <= 1 < best.gap:
+    if best.is_optimal_on_face and best.gap > 1:
         points[best.other] = best.face_point
     elif best.iterate is not None and best.gap > 1 and not best.refuted:
         for form in FORMS:

@@ -29,6 +29,14 @@ def entry_rows(matrix: Sparse) -> Array:
     return np.arange(len(matrix.indptr) - 1).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
+def entries_of(matrix: Matrix) -> tuple[Array, Array, Array]:
+    """The row, column and value of each stored or nonzero entry, row by row."""
+    if isinstance(matrix, np.ndarray):
+        row, column = matrix.nonzero()
+        return row, column, matrix[row, column]
+    return entry_rows(matrix), matrix.indices, matrix.data
+
+
 def row_sums(matrix: Sparse, values: Array) -> Array:
     """Sum `values`, one per stored entry, along each row; keeps extended precision."""
     starts = matrix.indptr[:-1]

@@ -7,6 +7,7 @@ import numpy as np
 from sdpstart.arrays import Array
 from sdpstart.cones.barrier import BarrierMetric
 from sdpstart.cones.base import Batch, Metric
+from sdpstart.cones.semidefinite import SemidefiniteMetric
 
 
 class ProductMetric:
@@ -37,6 +38,14 @@ class ProductMetric:
             for part, span in self.parts
         )
         return float(x_fall), -float(min(part.lowest(ds[span]) for part, span in self.parts))
+
+    def last_share(self, scaled: Array) -> float:
+        """The last entry of `primal(scaled)`, as a share of that of x."""
+        part, span = self.parts[-1]
+        if isinstance(part, SemidefiniteMetric):
+            row, matrix = part.factor[-1, -1], part.batch.stack(scaled[span])[-1]
+            return float((row @ matrix @ row) / (row * row @ part.values[-1]))
+        return float(scaled[-1] / self.centre[-1])
 
     def identity(self) -> Array:
         """x o s / mu on the central path."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from sdpstart.arrays import Array, norm
 from sdpstart.cones import ProductMetric
+from sdpstart.newton.joining import Joining
 from sdpstart.newton.step import Direction, NewtonStep
 from sdpstart.newton.system import RescaledRows
 from sdpstart.presolve.question import Question
@@ -29,9 +30,12 @@ class Centring:
     """
 
     def __init__(self, equality: Question) -> None:
-        self.question, self.cone, basis = equality, equality.cone, equality.basis
-        self.rows = RescaledRows(equality.packing, basis.rows, basis.solve)
-        self.b, self.c = basis.right_side(equality.problem.b), cost_vector(equality.problem)
+        self.question, basis = equality, equality.basis
+        self.joining = Joining(equality.packing, basis.rank)
+        self.cone, self._packing = self.joining.cone, self.joining.packing
+        self.rows = RescaledRows(self._packing, basis.rows, basis.solve)
+        self.b = basis.right_side(equality.problem.b)
+        self.c = self.joining.joined(cost_vector(equality.problem))
 
     def start(self, x: Array | None, y: Array | None, growth: float = 1.0) -> None:
         """Start at the strict points; a large multiple of I stands in for one that is missing."""
@@ -43,20 +47,28 @@ class Centring:
         s = self._slack(w)
         is_inside = (y is not None or growth == 1) and self.cone.dual.exceeds(s)
         self.shares_left = np.array([x is None, not is_inside], float)
-        x = _ROOM * growth * (question.offset or 1.0) * identity if x is None else x
+        x = (
+            _ROOM * growth * (question.offset or 1.0) * identity
+            if x is None
+            else self.joining.joined(x)
+        )
         self._excess = self.shares_left[1] * _ROOM * growth * (norm(s) or 1.0) * identity
         self._move_to(self.cone.metric(x, s + self._excess), x, w)
         self._first_x, self._first_product = x, float(self.metric.centre @ self.metric.centre)
 
     def _move_to(self, metric: ProductMetric, x: Array, w: Array) -> None:
         question, centre = self.question, metric.centre
-        self.metric, self.x, self.w, self.slack = metric, x, w, self._slack(w)
-        self.residual = self.b - question.basis.rows @ question.packing.pack(x)
+        self.metric, self._x, self.w = metric, x, w
+        self.residual = self.b - question.basis.rows @ self._packing.pack(x)
         off_flats = abs(self.residual @ w) + self.shares_left[1] * (self._excess @ x)
         self.gap = float(centre @ centre + off_flats)
 
     def _slack(self, w: Array) -> Array:
-        return self.c - self.question.packing.unpack(self.question.basis.combine(w))
+        return self.c - self._packing.unpack(self.question.basis.combine(w))
+
+    @property
+    def x(self) -> Array:
+        return self.joining.parted(self._x)
 
     @property
     def y(self) -> Array:
@@ -71,8 +83,8 @@ class Centring:
     def has_outgrown_its_start(self) -> bool:
         """From a start that is larger than a solution, the residuals' part of <X, S> stays below
         the whole. From a smaller one the steps are short."""
-        s = self.slack + self.shares_left[1] * self._excess
-        parts = np.array([self._first_x @ s, self._excess @ self.x])
+        s = self._slack(self.w) + self.shares_left[1] * self._excess
+        parts = np.array([self._first_x @ s, self._excess @ self._x])
         product = self.metric.centre @ self.metric.centre
         return self.steps > 1 and bool(self.shares_left @ parts > 2 * product)
 

@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sdpstart.arrays import Array, Matrix, dense, entry_rows
+from sdpstart.arrays import Array, Matrix, dense, entries_of
 from sdpstart.cones import ProductMetric
 from sdpstart.flats.packing import Packing
 from sdpstart.newton.touches import BatchEntries
@@ -62,12 +62,7 @@ class Rows:
         return list(self._batches())
 
     def _batches(self) -> Iterator[BatchEntries]:
-        if isinstance(self.matrix, np.ndarray):
-            constraint, column = np.nonzero(self.matrix)
-            value = self.matrix[constraint, column]
-        else:
-            constraint, column = entry_rows(self.matrix), self.matrix.indices
-            value = self.matrix.data
+        constraint, column, value = entries_of(self.matrix)
         index, value = self.packing.index[column], value / self.packing.weight[column]
         for k, (batch, span) in enumerate(self.cone.batches):
             own = np.flatnonzero((index >= span.start) & (index < span.stop))

@@ -44,7 +44,10 @@ def is_better_kept(question: Question) -> bool:
             kept += counts_seconds(np.minimum(depth, batch.dim // batch.count) ** 1.5) / 3
     if kept > eliminated:
         return False
-    return kept + BorderedGram(sp.csr_array(question.matrix), cone.free).seconds() < eliminated
+    matrix = sp.csr_array(question.matrix)
+    used = np.flatnonzero(np.bincount(matrix.indices))  # a free variable may be in no constraint
+    free = int(np.count_nonzero(question.packing.index[used] < cone.free))
+    return kept + BorderedGram(matrix[:, used], free).seconds() < eliminated
 
 
 class Retention(Substitution):

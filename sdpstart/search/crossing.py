@@ -102,15 +102,17 @@ class _Subspace:
         rescaling = Rescaling(self._inner)
         if rescaling.is_cramped or rescaling.cone.free:
             raise np.linalg.LinAlgError("the problem is too large to project exactly")
-        self.cone, self.rows = rescaling.cone, rescaling.rows
+        self.cone, self.rows, self._joining = rescaling.cone, rescaling.rows, rescaling.joining
 
     def homogeneous(self, point: Array) -> Array:
         if (lowered := self._stack.lowered(self.form, point)) is None:
             raise np.linalg.LinAlgError("the point cannot be carried over")
-        return np.append(self._inner.point_matrix(lowered), self._inner.unit)
+        z = self._joining.joined(self._inner.point_matrix(lowered))
+        z[-1] = self._inner.unit
+        return z
 
     def point(self, z: Array) -> Array:
-        near = self._inner.point_near(z[:-1] * (self._inner.unit / z[-1]))
+        near = self._inner.point_near(self._joining.parted(z) * (self._inner.unit / z[-1]))
         return expanded(self._stack.lift_point(self.form, near))
 
 

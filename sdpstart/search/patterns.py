@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array, Sparse, entry_rows, row_norms, scale_rows
+from sdpstart.arrays import EPS, Array, Sparse, entries_of, row_norms, scale_rows
 from sdpstart.cones.orthant import Orthant
 from sdpstart.flats import LmiFlat
 from sdpstart.presolve.question import Question
@@ -40,9 +40,12 @@ def _semidefinite_rows(question: Question) -> Array:
     candidates = np.flatnonzero(is_candidate)
     if not len(candidates):
         return y
-    signs, rows = np.sign(traces[candidates]), sp.csr_array(question.matrix[candidates])
-    owner, on_diagonal = entry_rows(rows), packing.identity[rows.indices] > 0
-    is_wrong = on_diagonal & (rows.data * signs[owner] < 0)
+    signs, (owner, column, value) = (
+        np.sign(traces[candidates]),
+        entries_of(question.matrix[candidates]),
+    )
+    on_diagonal = packing.identity[column] > 0
+    is_wrong = on_diagonal & (value * signs[owner] < 0)
     has_wrong_sign = np.bincount(owner, is_wrong, len(candidates)) > 0
     is_diagonal = np.bincount(owner, ~on_diagonal, len(candidates)) == 0
     y[candidates] = (is_diagonal & ~has_wrong_sign) * signs / lengths[candidates]

@@ -18,10 +18,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sdpstart.arrays import Array, Matrix, norm, stacked_sparse
-from sdpstart.cones import Cone, ProductMetric
+from sdpstart.cones import ProductMetric
 from sdpstart.flats import LmiFlat
-from sdpstart.flats.packing import Packing
 from sdpstart.monitor import Monitor
+from sdpstart.newton.joining import Joining
 from sdpstart.newton.rows import Split
 from sdpstart.newton.step import Direction, NewtonStep
 from sdpstart.newton.system import RescaledRows
@@ -68,8 +68,8 @@ class Rescaling:
     def __init__(self, question: Question) -> None:
         self.question = question
         basis, flat = question.basis, question.flat
-        self.cone = Cone([*question.cone.blocks, ("nonneg", 1)])
-        self.packing = Packing(self.cone, question.packing.support)
+        self.joining = Joining(question.packing, basis.rank, has_tau=True)
+        self.cone, self.packing = self.joining.cone, self.joining.packing
         if isinstance(flat, LmiFlat):
             # C itself is sparser than the anchor, and serves unless it nearly lies in the span.
             self._keeps_cost = question.offset > _LEAST_OFFSET * question.reach
@@ -178,11 +178,12 @@ class Rescaling:
             return None
         if isinstance(question.flat, LmiFlat) and self._keeps_cost:
             return question.basis.multipliers(parts.weights[:-1]) * (-question.unit / x[-1])
-        return question.point_near(x[:-1] * (question.unit / x[-1]))
+        return question.point_near(self.joining.parted(x) * (question.unit / x[-1]))
 
     def certificate(self, parts: Parts) -> Array:
         if self.question.is_lmi:
-            return self.question.certificate_near(parts.metric.primal(parts.null)[:-1])
+            z = self.joining.parted(parts.metric.primal(parts.null))
+            return self.question.certificate_near(z)
         return self.question.basis.multipliers(parts.weights)
 
     def _image(self, parts: Parts) -> Array:
@@ -198,7 +199,7 @@ class Rescaling:
         high: float,
         overlap: float,
     ) -> Parts:
-        errors, kept = ((high - 1) * theta, -low * theta), null[-1] / metric.centre[-1]
+        errors, kept = ((high - 1) * theta, -low * theta), metric.last_share(null)
         if self.question.is_lmi:
             return Parts(metric, null, weights, theta, errors[1], errors[0], 1 - kept, overlap)
         return Parts(metric, null, weights, theta, *errors, kept, overlap)

@@ -50,4 +50,5 @@ class CentredProblem:
     def restored(self, point: Triple) -> tuple[Array, Array]:
         """X and y in the coordinates that the centring started from."""
         w = self.origin + solve_triangular(self.triangle, point.y * self.unit, check_finite=False)
-        return self.metric.primal(point.x * self.unit), self.centring.question.basis.multipliers(w)
+        x = self.centring.joining.parted(self.metric.primal(point.x * self.unit))
+        return x, self.centring.question.basis.multipliers(w)

@@ -52,6 +52,16 @@ def test_verdicts_with_kept_free_variables(limit, repeated, status):
         np.testing.assert_allclose(moves.sum(axis=0), [STEPS, 0], atol=1e-8)
 
 
+@pytest.mark.parametrize(("constant", "status"), [(0, "strictly_feasible"), (1, "infeasible")])
+def test_kept_free_variables_may_be_in_no_constraint(constant, status):
+    given, idle = track(1.5), 2000
+    rows = sp.hstack([sp.csr_array((given.m, idle)), given.rows])
+    cost = np.r_[constant, np.zeros(idle - 1), given.cost.toarray()[0]]
+    problem = from_rows(Cone([("free", idle), *given.cone.blocks]), rows, given.b, cost, "lmi")
+    assert Stack(Question(problem, "lmi")).after(FACTORING_RULES).inner.cone.free < idle
+    assert sdpstart.check(problem).status == status
+
+
 def test_the_equality_form_fills_its_free_variables_in():
     problem = track(1.5)
     result = sdpstart.check(problem, "equality")

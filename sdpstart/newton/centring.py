@@ -19,6 +19,7 @@ _ROOM = 10.0  # a stand-in for a strict point is this much larger than the data
 # A residual may fall this much faster than the gap, and no more. Where a form has no interior, the
 # other form's point grows by that ratio.
 _LEAD = 100.0
+_BLOCKED = 0.65  # after so short a step on both sides, the residuals fall only as fast as the gap
 
 
 class Centring:
@@ -26,7 +27,8 @@ class Centring:
 
     Each step is a predictor-corrector step in the pair's metric. The start may be off the flats;
     `shares_left` says how much of the first residuals of X and of S remains. `gap` is
-    <X, S>, and what the residuals add to the difference of the objectives.
+    <X, S>, and what the residuals add to the difference of the objectives. `was_held_back` says of
+    each residual whether it ever had to wait for the gap.
     """
 
     def __init__(self, equality: Question) -> None:
@@ -40,7 +42,7 @@ class Centring:
     def start(self, x: Array | None, y: Array | None, growth: float = 1.0) -> None:
         """Start at the strict points; a large multiple of I stands in for one that is missing."""
         question, identity = self.question, self.cone.identity()
-        self.steps = 0
+        self.steps, self._length, self.was_held_back = 0, 1.0, [False, False]
         w = np.zeros(len(self.b))
         if y is not None:
             w = question.basis.fit(question.packing.pack(question.problem.rows.T @ y))
@@ -108,7 +110,7 @@ class Centring:
         metric = step.taken(corrector, *lengths)
         self.shares_left = self.shares_left * (1 - lengths * removed)
         self._move_to(metric, metric.primal(metric.centre), self.w + lengths[1] * corrector.weights)
-        self.steps += 1
+        self.steps, self._length = self.steps + 1, lengths.max()
 
     def _corrector(self, step: NewtonStep, removed: Array) -> Direction:
         """Also lowers `removed`, the share of each residual that a full step takes away."""
@@ -122,7 +124,9 @@ class Centring:
         floor = product / self._first_product / _LEAD
         for side, left in enumerate(self.shares_left):
             if 0 < left < floor:
-                removed[side] = 1 - min(sigma * floor / left, 1)
+                removed[side], self.was_held_back[side] = 1 - min(sigma * floor / left, 1), True
+            elif self._length < _BLOCKED:
+                removed[side] = 1 - sigma
         return step.corrector(sigma, step.crossing(predictor))
 
     def _predictor_falls(self, step: NewtonStep, predictor: Direction) -> tuple[float, float]:

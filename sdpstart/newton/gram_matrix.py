@@ -87,7 +87,10 @@ class GramMatrix:
             if not failed:
                 break
         else:
-            raise np.linalg.LinAlgError("the rescaled constraints are numerically dependent")
+            if not self._affords_qr(is_last_resort=True):
+                raise np.linalg.LinAlgError("the rescaled constraints are numerically dependent")
+            self._needs_qr = True
+            return self.factor(metric, tol)
         is_weak = (factor.diagonal() ** 2 < WEAK_PIVOT * diagonal).any()
 
         def solve(rhs: Array) -> Array:

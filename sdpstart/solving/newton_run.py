@@ -125,10 +125,11 @@ class NewtonRun:
 
     def _step_inside(self) -> None:
         """A residual that fell with the gap leaves the point just outside the cone. If there is an
-        interior, a step or two that hold the gap remove it."""
+        interior, a step or two that hold the gap remove it. One that ran far ahead suggests none."""
         best, view, centring = self.run.best, self.view, self.centring
         form, outside = best.own, best.witness.get(best.own)
-        if outside is None or outside.is_interior:
+        is_unlikely = centring.was_held_back[form == "lmi"] and self.step_seconds > _CHEAP_STEP
+        if outside is None or outside.is_interior or is_unlikely:
             return
         for _ in range(_LAST_STEPS):
             if not self._step(holds_gap=True):

@@ -69,6 +69,11 @@ def stacked_sparse(parts: list[Matrix]) -> Sparse:
     return sp.vstack([sp.csr_array(part) for part in parts], format="csr")
 
 
+def stacked(parts: list[Matrix]) -> Matrix:
+    """Of the same kind as the first part."""
+    return np.vstack(parts) if isinstance(parts[0], np.ndarray) else stacked_sparse(parts)
+
+
 def combination(matrix: Sparse, weights: Array) -> Array:
     """`matrix.T @ weights`, without the cost of building the transpose."""
     terms = matrix.data * weights.repeat(matrix.indptr[1:] - matrix.indptr[:-1])

@@ -6,7 +6,16 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, Matrix, Sparse, dense, row_norms, scale_rows, stacked_sparse
+from sdpstart.arrays import (
+    Array,
+    Matrix,
+    Sparse,
+    combination,
+    dense,
+    row_norms,
+    scale_rows,
+    stacked,
+)
 from sdpstart.flats.gram import (
     MAX_INVERSE_NORM,
     cheapest_factors,
@@ -81,7 +90,7 @@ class RowBasis:
 
     def multipliers(self, w: Array) -> Array:
         """The y with `matrix.T @ y = rows.T @ w`; it is zero on redundant rows."""
-        return w / self.lengths if self._mix is None else self._mix.T @ w
+        return w / self.lengths if self._mix is None else combination(self._mix, w)
 
     def combine(self, w: Array) -> Array:
         return self._columns @ w
@@ -116,14 +125,15 @@ class RowBasis:
             if (solve := factor_gram(unit[trusted], most)) is not None:
                 break
         assert solve is not None  # no rows at all are always independent
-        doubtful = np.setdiff1d(np.arange(m), trusted)
+        doubtful = np.flatnonzero(np.bincount(trusted, minlength=m) == 0)
         mixes, remainders, errors = remainders_of(unit, trusted, doubtful, solve)
         # A remainder counts only where it stands clear of the tolerance and of its own rounding.
         floors = np.maximum(tol / weights[doubtful], errors)
         scaled = scale_rows(remainders, 1 / floors)
         is_open = row_norms(scaled) > 1
         self.rows, self.kept, self.clear = unit[trusted], trusted, len(trusted)
-        mix = sp.eye_array(m, format="csr")[trusted]
+        like = np.asarray if isinstance(mixes, np.ndarray) else sp.csr_array
+        mix = np.eye(m)[trusted] if like is np.asarray else _picking(trusted, np.ones(m))
         relations, redundant = [mixes[np.flatnonzero(~is_open)]], [doubtful[~is_open]]
         if is_open.any():
             left = np.flatnonzero(is_open)
@@ -131,22 +141,20 @@ class RowBasis:
             rank = int((np.abs(np.diag(r)) > 1).sum())
             left = left[order]
             sources = scale_rows(mixes[left], 1 / floors[left])
-            inverse = sp.csr_array(la.solve_triangular(r[:rank, :rank], np.eye(rank)).T)
+            inverse = like(la.solve_triangular(r[:rank, :rank], np.eye(rank)).T)
             new_mix = inverse @ sources[:rank]
-            rest = sources[rank:] - sp.csr_array(r[:rank, rank:].T) @ new_mix
-            relations.append(scale_rows(sp.csr_array(rest), floors[left[rank:]]))
+            rest = sources[rank:] - like(r[:rank, rank:].T) @ new_mix
+            relations.append(scale_rows(like(rest), floors[left[rank:]]))
             redundant.append(doubtful[left[rank:]])
-            mix = sp.vstack([mix, new_mix], format="csr")
+            mix = stacked([mix, new_mix])
             self.kept = np.concatenate([trusted, doubtful[left[:rank]]])
-            stack = np.vstack if isinstance(unit, np.ndarray) else stacked_sparse
-            self.rows = stack([self.rows, q[:, :rank].T])
+            self.rows = stacked([self.rows, q[:, :rank].T])
             solve = _with_orthonormal_tail(solve, len(trusted))
-        unscale = sp.diags_array(1 / self.lengths)
         order = np.argsort(np.concatenate(redundant))
         self.redundant = np.concatenate(redundant)[order]
-        self._mix = sp.csr_array(mix @ unscale)
+        self._mix = sp.csr_array(mix * (1 / self.lengths))
         if len(order):
-            self.relations = sp.csr_array(sp.vstack(relations, format="csr")[order] @ unscale)
+            self.relations = sp.csr_array(stacked(relations)[order] * (1 / self.lengths))
         return solve
 
 

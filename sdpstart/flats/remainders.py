@@ -9,19 +9,25 @@ from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_
 from sdpstart.flats.ldl import Solve
 
 _CHUNK = 4_000_000  # numbers held at once while doubtful rows are tested
+_FEW_ROWS = 300  # their combinations are handled faster as a dense array
 
 
 def remainders_of(
     unit: Matrix, trusted: Array, doubtful: Array, solve: Solve
-) -> tuple[Sparse, Sparse, Array]:
+) -> tuple[Matrix, Matrix, Array]:
     """Subtract from each doubtful row its part in the span of the trusted ones.
 
     Returns the combinations of rows that do so, what they leave, and a bound on its rounding.
     """
     m, width = unit.shape
-    base, targets = unit[trusted], unit[doubtful]
+    base, targets, errors = unit[trusted], unit[doubtful], np.full(len(doubtful), 8 * EPS)
+    if isinstance(unit, np.ndarray) and m <= _FEW_ROWS:
+        mixes = np.eye(m)[doubtful]
+        weights, left, errors = _taken_off(base, targets, solve, errors)
+        mixes[:, trusted] = -weights
+        return mixes, left, errors
     spread = sp.eye_array(m, format="csr")
-    mixes, errors = spread[doubtful], np.full(len(doubtful), 8 * EPS)
+    mixes = spread[doubtful]
     if not isinstance(unit, np.ndarray):
         if len(trusted):  # each copy would otherwise cost three solves
             copies = _copies(targets, base)
@@ -37,21 +43,31 @@ def remainders_of(
     step = max(1, _CHUNK // max(width, 1))
     for start in range(0, len(left), step):
         chunk = left[start : start + step]
-        target = dense(targets[chunk]).T
-        weights = solve(base @ target)
-        for _ in range(2):
-            weights += solve(base @ (target - base.T @ weights))
-        weights[np.abs(weights) < EPS] = 0
-        remainder = target - base.T @ weights
-        errors[chunk] += 8 * EPS * np.abs(weights).sum(axis=0)
-        is_real = np.linalg.norm(remainder, axis=0) > errors[chunk]
-        if is_real.any():  # cancellation leaves it only roughly orthogonal to the trusted rows
-            remainder[:, is_real] -= base.T @ solve(base @ remainder[:, is_real])
-        all_weights.append(sp.csr_array(weights.T))
-        remainders.append(sp.csr_array((remainder * is_real).T))
+        weights, rest, errors[chunk] = _taken_off(base, dense(targets[chunk]), solve, errors[chunk])
+        all_weights.append(sp.csr_array(weights))
+        remainders.append(sp.csr_array(rest))
     place = sp.eye_array(len(doubtful), format="csr")[:, left]
     mixes = mixes - place @ stacked_sparse(all_weights) @ spread[trusted]
     return sp.csr_array(mixes), sp.csr_array(place @ stacked_sparse(remainders)), errors
+
+
+def _taken_off(
+    base: Matrix, targets: Array, solve: Solve, errors: Array
+) -> tuple[Array, Array, Array]:
+    """The weights of the base rows in each target, what is left, and the grown errors."""
+    if not (len(targets) and base.shape[0]):
+        return np.zeros((len(targets), base.shape[0])), targets, errors
+    target = targets.T
+    weights = solve(base @ target)
+    for _ in range(2):
+        weights += solve(base @ (target - base.T @ weights))
+    weights[np.abs(weights) < EPS] = 0
+    remainder = target - base.T @ weights
+    errors = errors + 8 * EPS * np.abs(weights).sum(axis=0)
+    is_real = np.linalg.norm(remainder, axis=0) > errors
+    if is_real.any():  # cancellation leaves it only roughly orthogonal to the trusted rows
+        remainder[:, is_real] -= base.T @ solve(base @ remainder[:, is_real])
+    return weights.T, (remainder * is_real).T, errors
 
 
 def _copies(targets: Sparse, base: Sparse) -> Sparse:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array, dense, norm, row_norms
+from sdpstart.arrays import EPS, Array, combination, dense, norm, row_norms, scale_rows
 from sdpstart.cones import Cone
 from sdpstart.flats import RowBasis
 from sdpstart.flats.basis import RANK_TOL
@@ -15,6 +15,8 @@ from sdpstart.presolve.question import Question
 from sdpstart.presolve.step import Finding, Substitution, without_dust
 from sdpstart.problem import Form, cost_vector, from_rows
 from sdpstart.result import Status
+
+_SMALL = 60_000  # numbers; up to here dense arrays beat the overhead of sparse ones
 
 
 def apply(question: Question) -> Substitution | None:
@@ -32,22 +34,29 @@ class Elimination(Substitution):
     def __init__(self, parent: Question) -> None:
         self.parent = parent
         problem, free = parent.problem, parent.cone.free
-        columns, self._rest = problem.rows[:, :free], problem.rows[:, free:]
+        data = (
+            dense(problem.rows)
+            if problem.m * (problem.m + parent.cone.dim) < _SMALL
+            else problem.rows
+        )
+        columns, self._rest = data[:, :free], data[:, free:]
+        like = np.asarray if isinstance(data, np.ndarray) else sp.csr_array
         noise = max(parent.noise, 8 * EPS)
         # Exact columns may have any scale; in inexact ones, small means zero.
         self._scale = np.ones(free)
         if not parent.noise:
-            lengths = row_norms(sp.csr_array(columns.T))
+            lengths = row_norms(like(columns.T))
             self._scale /= np.where(lengths > 0, lengths, 1)
-        columns = sp.csr_array(columns @ sp.diags_array(self._scale))
-        is_small = columns.shape[0] * free < max(20_000, 5 * columns.nnz)
+        columns = like(columns * self._scale)
+        is_small = columns.shape[0] * free < max(20_000, 5 * columns.size)
         self._basis = basis = RowBasis(
             dense(columns) if is_small else columns,
             max(RANK_TOL, noise),
             parent.sizes if parent.noise else None,
         )
         relations = sp.csr_array((0, problem.m)) if basis.relations is None else basis.relations
-        self.relations = sp.csr_array(sp.diags_array(basis.lengths[basis.redundant]) @ relations)
+        self.relations = scale_rows(relations, basis.lengths[basis.redundant])
+        relations = dense(self.relations) if like is np.asarray else self.relations
 
         cost = cost_vector(problem)
         target = cost[:free] * self._scale
@@ -57,10 +66,10 @@ class Elimination(Substitution):
         self._doubt = max(SIDE_TOL, 10 * noise) * (terms + (norm(cost) if parent.noise else 0))
         self.objective_offset = float(problem.b @ self.offset)
 
-        weights = abs(self.relations)
+        weights = abs(relations)
         sizes = weights @ (parent.sizes if parent.noise else row_norms(self._rest))
-        rows = without_dust(self.relations @ self._rest, 4 * EPS * sizes)
-        b = self.relations @ problem.b
+        rows = without_dust(relations @ self._rest, 4 * EPS * sizes)
+        b = relations @ problem.b
         b[np.abs(b) <= 8 * noise * (weights @ np.abs(problem.b))] = 0
         c = cost[free:] - self._rest.T @ self.offset
         largest = (np.abs(cost[free:]) + abs(self._rest).T @ np.abs(self.offset)).max(initial=0)
@@ -91,4 +100,4 @@ class Elimination(Substitution):
         return np.concatenate([self._basis.shortest(left) * self._scale, x])
 
     def lift_y(self, y: Array, is_ray: bool = False) -> Array:
-        return self.relations.T @ y + (0 if is_ray else self.offset)
+        return combination(self.relations, y) + (0 if is_ray else self.offset)

@@ -6,6 +6,9 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
+import numpy as np
+from scipy.linalg import lstsq
+
 from sdpstart.arrays import Array
 from sdpstart.assembly import point_vector, right_side
 from sdpstart.compact import Compact, Point
@@ -21,6 +24,8 @@ from sdpstart.search.published import A3_MAX_ITER, A3_TOL
 from sdpstart.search.second_opinion import second_opinion
 from sdpstart.search.strategy import DEFAULT_TOL, Search
 from sdpstart.threads import blas_threads_for
+
+_MOST_REFITTING_WORK = 1e9  # beyond this, a dense fit may cost more than a new search
 
 
 def check_problem(
@@ -67,10 +72,21 @@ def refuted_again(problem: Problem, earlier: Certificate) -> Result | None:
         return None
     ray: Any = problem.cone.join(earlier.blocks or []) if question.is_lmi else earlier.y
     with blas_threads_for(problem):
-        ray = question.certificate_near(ray) if question.is_lmi else ray
+        ray = _refitted(question, ray) if question.is_lmi else ray
         finding = Finding(Status.INFEASIBLE, certificate=ray)
         is_convincing = question.judge.farkas_error(ray, DEFAULT_TOL) < CONVINCING
     return public_result(question, finding, monitor) if is_convincing else None
+
+
+def _refitted(question: Question, x: Array) -> Array:
+    """An X with A(X) = 0 near x. Measured relative to x, the change keeps it on its face."""
+    problem, cone = question.problem, question.cone
+    if problem.m**2 * cone.dim > _MOST_REFITTING_WORK or not cone.is_symmetric:
+        return question.certificate_near(x)
+    root = cone.apply(lambda values: np.sqrt(np.maximum(values, 0)), x)
+    rows = cone.sandwich(root, problem.rows.toarray())
+    change = lstsq(rows, problem.rows @ x, lapack_driver="gelsy", check_finite=False)[0]
+    return cone.symmetrised(x - cone.sandwich(root, change))
 
 
 def start_point(problem: Problem, is_lmi: bool, start: Any) -> Array:

@@ -17,7 +17,7 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, Matrix, norm, stacked_sparse
+from sdpstart.arrays import Array, Matrix, norm, stacked
 from sdpstart.cones import ProductMetric
 from sdpstart.flats import LmiFlat
 from sdpstart.monitor import Monitor
@@ -75,9 +75,7 @@ class Rescaling:
             self._keeps_cost = question.offset > _LEAST_OFFSET * question.reach
             last = np.append((flat.c if self._keeps_cost else flat.anchor) / question.unit, 1.0)
             last /= norm(last)
-            rows = _with_column(basis.rows, np.zeros(basis.rank))
-            stack = np.vstack if isinstance(rows, np.ndarray) else stacked_sparse
-            rows = stack([rows, last[None]])
+            rows = stacked([_with_column(basis.rows, np.zeros(basis.rank)), last[None]])
             self._border = basis.rows @ last[:-1]
         else:
             self._border = -basis.right_side(flat.b) / question.unit

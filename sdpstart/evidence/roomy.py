@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sdpstart.arrays import EPS, Array, entry_rows, norm
+from sdpstart.arrays import EPS, Array, entry_rows, norm, row_norms
 from sdpstart.compact import Point, entries_at
 from sdpstart.evidence.equations import ROUGH_SIGMA, Equations
 from sdpstart.evidence.feasibility import EQUATION_TOL
@@ -32,16 +32,32 @@ class Roomy:
 
     def _of_slack(self, y: Array) -> bool | None:
         rows, cost, m = self.problem.rows, self.problem.cost, self.problem.m
-        if self.cone.free or not is_filled(self.problem):
+        if not is_filled(self.problem):
             return None
         terms = rows.data * np.repeat(-y, rows.indptr[1:] - rows.indptr[:-1])
         slack = np.bincount(rows.indices, terms, self.cone.dim).astype(float, copy=False)
         slack[cost.indices] += cost.data
         size = norm(cost.data) + m**0.5 * norm(terms) + _TINY  # an entry has at most m terms
         floor = _SAFETY * (m / 2 + LEAST_ROUNDINGS) * EPS * size
-        if is_interior(self.cone.dual, slack, floor):
+        moved = self._correction(y, slack, terms) if self.cone.free else 0.0
+        if moved < np.inf and is_interior(self.cone.dual, slack, floor + _SAFETY * moved):
             return True
         return None if is_interior(self.cone.dual, slack, -floor) else False
+
+    def _correction(self, y: Array, slack: Array, terms: Array) -> float:
+        """How far the slack moves, at most, if y is made to meet its equations."""
+        rows, free, m = self.problem.rows, self.cone.free, self.problem.m
+        used = np.flatnonzero(rows.indices < free)
+        used = used[np.argsort(rows.indices[used], kind="stable")]
+        equation, lengths = rows.indices[used], row_norms(rows)
+        units = 1 / np.where(lengths > 0, lengths, 1.0)
+        equations = Equations(free, equation, entry_rows(rows)[used], rows.data[used], units)
+        sizes = np.bincount(equation, np.abs(terms[used]), free) + np.abs(slack[:free])
+        residual = np.abs(slack[:free]) + (m + 2) * EPS * sizes + UNDERFLOW
+        is_close = equations.violation(residual) <= EQUATION_TOL * norm(y / units)
+        if equations.is_empty.any() or not (is_close and equations.are_independent):
+            return np.inf
+        return m**0.5 * equations.distance(residual, False)
 
     def _of_x(self, x: Point) -> bool | None:
         if not entries_at(x, self.cone.diagonal).min(initial=1) > 0:

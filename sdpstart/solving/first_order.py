@@ -35,6 +35,7 @@ _FADED, _FADING_ITERATIONS = 3e-3, 50  # this share of the objective keeps a poi
 _CHEAP_ITERATION = 5e-5  # seconds; a test for the interior then costs as much as ten of them
 _SPARE_SECONDS = 5e-3  # about what cvxpy takes to compile the smallest model
 _REPAIR_MARGIN = 1e-9  # relative; far above rounding, and far below the judge's tolerance
+_LEAP = 300.0  # times its error; a repair seldom needs to move a point a tenth as far
 _REPAIR_SHARE = 0.15  # of a time limit, the most that is kept back for the last repair
 
 
@@ -120,6 +121,8 @@ class FirstOrder:
         point, is_inside = self._reflected(iterate, form, iterate.point)
         if point is None:
             return
+        if is_inside:
+            point = self._drawn_back(iterate, form, point)
         best.admit(view, form, point, None if is_inside else iterate)
         cost = best.width(
             objective_of(view.problem, form, point) + view.offset, iterate.value[form]
@@ -130,6 +133,16 @@ class FirstOrder:
             if closer is not None:
                 allowed = best.allowed(iterate.value[form])
                 best.admit(view, form, towards(view, form, closer, point, allowed))
+
+    def _drawn_back(self, iterate: Iterate, form: Form, inside: Array) -> Array:
+        """Any interior point ends the reflections, and SCS's acceleration can leap to a far one."""
+        view, start = self.view, iterate.of(form)
+        error = max(iterate.infeasibility, _REPAIR_MARGIN) * norm(start)
+        if not (moved := norm(inside - start)) > _LEAP * error > 0:
+            return inside
+        return towards(
+            view, form, view.on_flat(form, start), inside, least=_LEAP * error / moved / 3
+        )
 
     def _reflected(
         self, iterate: Iterate, form: Form, start: Triple, slices: tuple[int, ...] = _REPAIR_SLICES

@@ -13,10 +13,12 @@ _SPARE = 0.02  # the share of the tolerance that buys a margin above rounding
 _MOST_SPARE = 1e-3  # of the way to the anchor
 
 
-def towards(view: View, form: Form, point: Array, anchor: Array, allowed: float = 0.0) -> Array:
+def towards(
+    view: View, form: Form, point: Array, anchor: Array, allowed: float = 0.0, least: float = 0.0
+) -> Array:
     """Both lie on the flat, and `anchor` inside the cone. So does the point that is returned.
 
-    `allowed` is the tolerance on the objective.
+    `allowed` is the tolerance on the objective, and `least` the least share of the way to spare.
     """
     if not np.isfinite(point).all():
         return anchor
@@ -29,6 +31,7 @@ def towards(view: View, form: Form, point: Array, anchor: Array, allowed: float 
     needed = max(-lowest, 0) / (1 - min(lowest, 0))
     price = abs(objective_of(view.problem, form, anchor - point))
     first = min(_SPARE * allowed / price, _MOST_SPARE) if price else _MOST_SPARE * bool(allowed)
+    first = max(first, least)
     for spare in (max(first, 1e-10), max(first, 1e-7) * 10, 10 * _MOST_SPARE):
         trial = point + min(1.02 * needed + spare, 1.0) * (anchor - point)
         if view.is_inside(form, trial):

@@ -33,6 +33,7 @@ _USUAL_ITERATIONS = 250  # of SCS, on a problem that suits it
 _LEAST_SHARE, _MOST_SHARE = 0.25, 2.0  # of the Newton steps' cost, that SCS gets before them
 _REPORT_SECONDS = 1.0  # the longest slice, unless that has too few iterations
 _NEGLIGIBLE_SECONDS = 0.03
+_BRIEF = 0.015  # seconds; steps that cost less wait for SCS only half as long as they take
 _PATIENCE = 2.0  # times the time to a likely optimum, by which it must have been made feasible
 _CLOSE = 1e3  # tolerances; a low-rank pair with a wider gap is a worse start than none
 _NEARLY = 30.0  # tolerances
@@ -113,14 +114,16 @@ class Schedule:
             return
         scs, newton = self._scs, self.newton
         easy = scs.setup_seconds + easy_scs_iterations(self.view.problem) * scs.pace
-        if self.view.memory.last_pair(self.best.problem) is None and newton.is_cheaper_than(easy):
+        is_cold = self.view.memory.last_pair(self.best.problem) is None
+        if is_cold and newton.is_cheaper_than(easy):
             return
         while scs.can_go_on:
             look_again = min(_LEAST_SHARE * newton.least_seconds, _REPORT_SECONDS)
             scs.advance(max(SLICE if scs.iterations else FIRST_SLICE, int(look_again / scs.pace)))
             self._start_patience()
             forecast = min(scs.seconds_to_go, scs.seconds / _LEAST_SHARE)
-            if self.is_settled or newton.is_cheaper_than(max(forecast, scs.seconds / _MOST_SHARE)):
+            spent = max(scs.seconds / _MOST_SHARE, min(2 * scs.seconds, _BRIEF) * is_cold)
+            if self.is_settled or newton.is_cheaper_than(max(forecast, spent)):
                 return
         if scs.ray is None:
             scs.repair_both()

@@ -47,6 +47,16 @@ def test_a_linear_matrix_inequality_with_a_changing_rate(translations):
     assert len(translations) == 1
 
 
+def test_the_repair_stays_next_to_an_accurate_answer():
+    first, last = np.random.default_rng(0).standard_normal((2, 10, 10))
+    G, X = cp.Parameter((10, 10)), cp.Variable((10, 10), PSD=True)
+    model = cp.Problem(cp.Minimize(cp.sum_squares(X - G)), [cp.diag(X) == 1])
+    for t in np.linspace(0, 1, 41):
+        G.value = ((M := (1 - t) * first + t * last) + M.T) / 2
+        model.solve(solver=WarmSCS())
+        assert "second-order cone" not in [p.name for p in model.solver_stats.extra_stats["phases"]]
+
+
 def test_data_that_no_longer_fits_the_translation():
     p, x, Z = cp.Parameter(), cp.Variable(2), cp.Variable((2, 2))
     skew, box = Z[0, 1] - Z[1, 0], [x >= -1, x <= 1]

@@ -13,6 +13,7 @@ Sparse: TypeAlias = Any  # a scipy.sparse.csr_array
 Matrix: TypeAlias = Any  # an Array or a Sparse, whichever is faster for the data
 
 EPS = float(np.finfo(float).eps)
+_TABLE_RATIO = 6  # a table of all possible keys beats sorting, unless it is this much longer
 
 
 def norm(x: Array) -> float:
@@ -35,6 +36,14 @@ def entries_of(matrix: Matrix) -> tuple[Array, Array, Array]:
         row, column = matrix.nonzero()
         return row, column, matrix[row, column]
     return entry_rows(matrix), matrix.indices, matrix.data
+
+
+def ranked(keys: Array) -> tuple[Array, Array]:
+    """The distinct keys, ascending, and each key's place among them. No key is negative."""
+    if keys.max(initial=0) > _TABLE_RATIO * len(keys):
+        return np.unique(keys, return_inverse=True)
+    is_used = np.bincount(keys) > 0
+    return is_used.nonzero()[0], (is_used.cumsum() - 1)[keys]
 
 
 def row_sums(matrix: Sparse, values: Array) -> Array:

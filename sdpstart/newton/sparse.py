@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, entry_rows, norm, row_norms, scale_rows
+from sdpstart.arrays import Array, entry_rows, norm, ranked, row_norms, scale_rows
 from sdpstart.cones import ProductMetric
 from sdpstart.costs import CALL, MAX_SPARSE_SECONDS, TOUCH
 from sdpstart.flats.arrow import factored
@@ -162,7 +162,7 @@ class _Layout:
             keys.append(key.ravel()[own])
             used.append(own + count)
             count += key.size
-        merged, places = np.unique(np.concatenate(keys), return_inverse=True)
+        merged, places = ranked(np.concatenate(keys))
         self.diagonal = places[:order].copy()
         # The values that do not count go to one spare place at the end.
         self._target = np.full(count, len(merged))

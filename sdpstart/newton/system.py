@@ -25,7 +25,7 @@ _SMALL_SECONDS = 100 * CALL  # any other system needs about as many calls
 _SPARSE_SECONDS = 400 * CALL  # a cheaper Cholesky factorisation is not worth a sparse layout
 _TIED_SOLVES = 2.5  # with free variables, refinement repeats the work of a solve so many times
 _ITERATED_SECONDS = 0.5  # below this a sparse factorisation beats a few solves with its like
-_FULL_SHARE = 0.4  # a large block that this share of the constraints touch makes the matrix dense
+FULL_SHARE = 0.4  # a large block that this share of the constraints touch makes the matrix dense
 
 
 class RescaledRows:
@@ -124,9 +124,9 @@ class RescaledRows:
     def _has_a_full_block(self) -> bool:
         for _, batch, constraint, position, _ in self._rows.batches:
             width = batch.dim // batch.count
-            if batch.degree > batch.count and 3 * width > _FULL_SHARE * self.m:
+            if batch.degree > batch.count and 3 * width > FULL_SHARE * self.m:
                 block = position // width
                 busiest = constraint[block == np.bincount(block).argmax()]
-                if np.count_nonzero(np.diff(busiest)) > _FULL_SHARE * self.m:
+                if np.count_nonzero(np.diff(busiest)) > FULL_SHARE * self.m:
                     return True
         return False

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense
+from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, ranked
 from sdpstart.cones.stacks import adjoint
 from sdpstart.costs import CALL, FLOP, TOUCH
 from sdpstart.newton.touches import add_block
@@ -52,13 +52,14 @@ class RankTwoTerms:
         constraint, value = entries.constraint.astype(np.int64), entries.value
         i, j = entries.row % n, entries.column % n
         ends = np.concatenate([constraint * n + i, constraint * n + j])
-        rows, end, load = np.unique(ends, return_inverse=True, return_counts=True)
+        rows, end = ranked(ends)
+        load = np.bincount(end)
         first, second = end[: len(i)], end[len(i) :]
         pivot = _rank_one_pivots(rows // n, first, second, value)
         is_outer = pivot >= 0
         by_row = np.where(is_outer, first == pivot, load[first] >= load[second])
         keep = ~is_outer | by_row | (second == pivot)
-        pivots, term = np.unique(np.where(by_row, first, second)[keep], return_inverse=True)
+        pivots, term = ranked(np.where(by_row, first, second)[keep])
         self.owner, unit = np.divmod(rows[pivots], n)
         # Column `unit` of each matrix; its diagonal entry is shared between the two halves.
         other, is_outer = np.where(by_row, j, i)[keep], is_outer[keep]
@@ -67,7 +68,7 @@ class RankTwoTerms:
         t = len(pivots)
         corner = np.ones(t)
         corner[term[is_outer & on_diagonal]] = column[is_outer & on_diagonal].real
-        plain = np.setdiff1d(np.arange(t), term[is_outer])
+        plain = np.flatnonzero(np.bincount(term[is_outer], minlength=t) == 0)
         self._p = (
             np.r_[(column / corner[term])[is_outer], np.ones(len(plain))],
             (np.r_[term[is_outer], plain], np.r_[other[is_outer], unit[plain]]),

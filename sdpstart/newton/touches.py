@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdpstart.arrays import Array
+from sdpstart.arrays import Array, ranked
 from sdpstart.cones.base import Batch
 from sdpstart.cones.semidefinite import Semidefinite
 from sdpstart.cones.stacks import adjoint
@@ -34,7 +34,7 @@ class Touches:
     ) -> None:
         self.width, self._value = width, value
         block, self._place = np.divmod(position, width)
-        pairs, self._pair = np.unique(block * m + constraint, return_inverse=True)
+        pairs, self._pair = ranked(block * m + constraint)
         self.block, self.owner = np.divmod(pairs, m)
         self.depth = np.bincount(self.block)
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from sdpstart.arrays import entry_rows
 from sdpstart.costs import CALL, FLOP, TOUCH, eigen_seconds, product_seconds
+from sdpstart.newton.system import FULL_SHARE
 from sdpstart.problem import Problem
 from sdpstart.solving.scs_run import suits_plain_ldl
 
 # A typical count from a cold start, times what a step takes beyond the count of its operations.
 _STEPS = 16 * 1.25
+_IN_A_SPARSE_SYSTEM = 30  # touches per entry of a dense part and step, with its layout
 _SMALL_ORDER = 10  # the eigenvalues of such blocks cost SCS less than its linear system does
 
 
@@ -51,4 +53,5 @@ def least_newton_seconds(problem: Problem) -> float:
         dense = max(int(meeting) - cone.free, 0)
     step = 2.5 * eigen_seconds(cone) + 14 * product_seconds(cone) + 60 * CALL
     step += TOUCH * (15 * rows.nnz + 500 * problem.m)
-    return newton_seconds(step + FLOP * dense**3 / 3 + 3 * TOUCH * dense**2)
+    per_entry = TOUCH * (3 if dense > FULL_SHARE * problem.m else _IN_A_SPARSE_SYSTEM)
+    return newton_seconds(step + FLOP * dense**3 / 3 + per_entry * dense**2)

@@ -31,6 +31,7 @@ from sdpstart.solving.scs_run import Triple
 
 _USUAL_ITERATIONS = 250  # of SCS, on a problem that suits it
 _LEAST_SHARE, _MOST_SHARE = 0.25, 2.0  # of the Newton steps' cost, that SCS gets before them
+_CLEAR_GAIN = 1.5  # a change has costs of its own, so it must promise to be this much faster
 _REPORT_SECONDS = 1.0  # the longest slice, unless that has too few iterations
 _NEGLIGIBLE_SECONDS = 0.03
 _BRIEF = 0.015  # seconds; steps that cost less wait for SCS only half as long as they take
@@ -121,7 +122,7 @@ class Schedule:
             look_again = min(_LEAST_SHARE * newton.least_seconds, _REPORT_SECONDS)
             scs.advance(max(SLICE if scs.iterations else FIRST_SLICE, int(look_again / scs.pace)))
             self._start_patience()
-            forecast = min(scs.seconds_to_go, scs.seconds / _LEAST_SHARE)
+            forecast = min(scs.seconds_to_go / _CLEAR_GAIN, scs.seconds / _LEAST_SHARE)
             spent = max(scs.seconds / _MOST_SHARE, min(2 * scs.seconds, _BRIEF) * is_cold)
             if self.is_settled or newton.is_cheaper_than(max(forecast, spent)):
                 return

@@ -172,3 +172,17 @@ def test_full_rows_are_factored_densely_and_updated():
     for upper in uppers:
         ldl.update(sp.csc_matrix(upper))
         np.testing.assert_allclose((upper + np.triu(upper, 1).T) @ ldl.solve(rhs), rhs, atol=1e-10)
+
+
+def test_a_dense_corner_that_is_thinly_tied_to_a_diagonal():
+    rng, thin, full = np.random.default_rng(0), 300, 300
+    side = sp.random_array((thin, full), density=0.005, rng=rng)
+    root = rng.normal(size=(full, full))
+    blocks = [[sp.diags_array(rng.uniform(1, 2, thin)), side], [side.T, root @ root.T]]
+    order, rhs = rng.permutation(thin + full), rng.normal(size=thin + full)
+    matrix = sp.block_array(blocks, format="csr")[order][:, order] + 9 * sp.eye_array(len(rhs))
+    ldl = factored(sp.triu(matrix, format="csc"))
+    assert isinstance(ldl, ArrowLdl)
+    np.testing.assert_allclose(matrix @ ldl.solve(rhs), rhs, atol=1e-10)
+    ldl.update(sp.triu(2 * matrix, format="csc"))
+    np.testing.assert_allclose(2 * matrix @ ldl.solve(rhs), rhs, atol=1e-10)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import eigh, eigh_tridiagonal, eigvalsh_tridiagonal
 from scipy.linalg.blas import daxpy, ddot
 
 from sdpstart.arrays import EPS, Array, Matrix, Sparse, entry_rows, norm, with_values
 
+_SMALL_ORDER = 160  # up to here LAPACK is faster than the recurrence
 _MOST_STEPS = 1500
 _MOST_KEPT = 10**8  # numbers in all the vectors of one run
 _BREAKDOWN = 1e3 * EPS  # a vector this short, relative to its terms, is rounding error
@@ -43,6 +44,13 @@ def lowest(
     It may rest on the cluster before it sees an eigenvalue just below, hence `least_steps`.
     """
     factors, order = diagonal**-0.5, len(diagonal)
+    if order <= _SMALL_ORDER:
+        whole, wanted = (
+            matrix.toarray() * factors * factors[:, None],
+            (0, min(count or 1, order) - 1),
+        )
+        values, vectors = eigh(whole, subset_by_index=wanted, check_finite=False)
+        return Lowest(values, vectors[:, :count] * factors[:, None])
     scaled, most_steps = fastest(congruent(matrix, factors)), min(_MOST_STEPS, _MOST_KEPT // order)
     start = np.random.default_rng(0).standard_normal(order)
     current = previous = start / norm(start)
@@ -57,13 +65,14 @@ def lowest(
         length = ddot(image, image) ** 0.5
         is_exhausted = not length > _BREAKDOWN * (abs(middle[-1]) + beside[-1])
         if (is_last := is_exhausted or len(middle) >= most_steps) or len(middle) >= look:
-            wanted = 0, int(np.clip(count, 1, len(middle))) - 1
-            values, mixes = eigh_tridiagonal(middle, beside[1:], select="i", select_range=wanted)
+            values = eigvalsh_tridiagonal(middle, beside[1:], "i", (0, 0))
             if is_last or earlier - values[0] <= _SETTLED * max(abs(values[0]), negligible):
-                vectors = (
-                    mixes.T.astype(np.float32) @ np.array(kept) if count else np.zeros((0, order))
-                )
-                return Lowest(values, (vectors * factors).T)
+                break
             look, earlier = int(_LOOKS * look), values[0]
         beside.append(length)
         previous, current = current, image / length
+    if not count:
+        return Lowest(values, np.zeros((order, 0)))
+    wanted = 0, min(count, len(middle)) - 1
+    values, mixes = eigh_tridiagonal(middle, beside[1:], select="i", select_range=wanted)
+    return Lowest(values, (mixes.T.astype(np.float32) @ np.array(kept) * factors).T)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -22,11 +23,18 @@ _SINGLE_TOL = 1e-7  # single precision serves callers who bear a larger error
 _SINGLE_PIVOT = 1e-4  # relative; a smaller one leaves single precision under three digits
 _SHIFTS = (0.0, 1e-13, 1e-10)  # relative additions to the diagonal, which refinement takes out
 _REFINED_ERROR = 1e-9  # no step needs more
-_REFINEMENTS = 12
 _QR_ERROR = 1e-6  # beyond this, change to QR on the dense rows if that is affordable
-_QR_SECONDS, _QR_RATIO = 0.03, 3.0  # affordable: this long, or so many times the Gram matrix
-_LAST_QR_SECONDS = 0.4  # the same where the iteration would otherwise end
-_USELESS_ERROR = 1e-3  # a step this wrong no longer reduces the residuals
+_QR_RATIO = 3.0
+_LAST_QR_SECONDS = 0.4  # affordable where the iteration would otherwise end
+
+
+class _Care(NamedTuple):
+    refinements: int
+    qr_seconds: float  # QR is affordable up to this, or to `_QR_RATIO` times the Gram matrix
+    useless_error: float  # a step this wrong no longer reduces the residuals
+
+
+_STRICT, _FORGIVING = _Care(12, 0.03, 1e-3), _Care(3, 0.003, np.inf)
 
 
 class GramMatrix:
@@ -78,7 +86,7 @@ class GramMatrix:
         return split
 
     def _in_double(self, metric: ProductMetric, tol: float) -> Split:
-        rows = self.rows
+        rows, useless = self.rows, self._care.useless_error
         for shift in _SHIFTS:
             gram = self._formed(metric, np.float64)
             diagonal = gram.diagonal().copy()
@@ -101,17 +109,22 @@ class GramMatrix:
             image, error = rows.adjoint(metric, w), 0.0
             if is_weak:
                 w, image, error = self._refined(metric, solve, g, r, w, image)
-            if error > _QR_ERROR and self._affords_qr(is_last_resort=error > _USELESS_ERROR):
+            if error > _QR_ERROR and self._affords_qr(is_last_resort=error > useless):
                 self._needs_qr = True
                 return self.factor(metric, tol)(g, r)
-            if error > _USELESS_ERROR:
+            if error > useless:
                 raise np.linalg.LinAlgError("the Gram matrix has lost its last digits")
             return w, image
 
         return split
 
+    @property
+    def _care(self) -> _Care:
+        return _FORGIVING if self.rows.is_forgiving else _STRICT
+
     def _affords_qr(self, is_last_resort: bool) -> bool:
-        most = _LAST_QR_SECONDS if is_last_resort else max(_QR_SECONDS, _QR_RATIO * self.seconds)
+        usual = max(self._care.qr_seconds, _QR_RATIO * self.seconds)
+        most = max(usual, _LAST_QR_SECONDS * is_last_resort)
         fits = self.rows.m * self.rows.cone.dim < MAX_DENSE
         return fits and self._dense_rows.qr_seconds < most
 
@@ -132,7 +145,7 @@ class GramMatrix:
 
         change = np.zeros(rows.m)
         steps = conjugate_gradients(product, solve, rows.apply(metric, g - image) + r, change)
-        for size in islice(steps, _REFINEMENTS):
+        for size in islice(steps, self._care.refinements):
             if (error := size / scale) <= _REFINED_ERROR:
                 break
         return w + change, image + rows.adjoint(metric, change), error

@@ -30,9 +30,14 @@ class System(Protocol):
 
 
 class Rows:
-    """The independent rows A, in the coordinates of a packing."""
+    """The independent rows A, in the coordinates of a packing.
+
+    A caller that `is_forgiving` makes up for a step's errors in later ones, so it prefers a rough
+    solve to a dear one.
+    """
 
     def __init__(self, packing: Packing, matrix: Matrix) -> None:
+        self.is_forgiving = False
         self.packing, self.matrix, self.cone = packing, matrix, packing.cone
         self.m: int = matrix.shape[0]
         self.columns = matrix.T

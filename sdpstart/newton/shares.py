@@ -12,10 +12,11 @@ import numpy as np
 from sdpstart.arrays import Array
 from sdpstart.cones.second_order import SecondOrder
 from sdpstart.cones.semidefinite import Semidefinite
-from sdpstart.costs import CALL, FLOP, TINY_PRODUCT, TOUCH
+from sdpstart.costs import CALL, FLOP, MAX_DENSE, TINY_PRODUCT, TOUCH
 from sdpstart.newton.broad import Broad, broad_constraints
 from sdpstart.newton.cliques import Cliques
 from sdpstart.newton.columns import BlockColumns, Spikes
+from sdpstart.newton.images import Images, image_seconds
 from sdpstart.newton.pairs import MatrixPairs, VectorPairs
 from sdpstart.newton.terms import Entries, RankTwoTerms
 from sdpstart.newton.touches import (
@@ -119,12 +120,27 @@ def _of_matrices(
     value = np.where(sign < 0, 1j * value, value) if batch.width == 2 else value
     order = np.argsort(row // n, kind="stable")
     cuts = np.searchsorted(row[order] // n, np.arange(batch.count + 1))
-    by_terms: list[Share] = [
-        RankTwoTerms(k, n, Entries(*(a[order[low:high]] for a in (constraint, row, column, value))))
-        for k, (low, high) in enumerate(pairwise(cuts))
-        if high > low
-    ]
-    return min([*options, by_terms], key=_seconds)
+    one_by_one: list[Share] = []
+    for k, (low, high) in enumerate(pairwise(cuts)):
+        if high > low:
+            own = Entries(*(each[order[low:high]] for each in (constraint, row, column, value)))
+            one_by_one += _of_one(k, batch, own)
+    return min([*options, one_by_one], key=_seconds)
+
+
+def _of_one(block: int, batch: Semidefinite, entries: Entries) -> list[Share]:
+    """A constraint with many terms is cheaper as a whole matrix."""
+    n, terms = batch.size, RankTwoTerms(block, batch.size, entries)
+    counts = np.bincount(terms.owner)
+    as_terms = counts * (terms.seconds / len(terms.owner))
+    is_heavy = as_terms > image_seconds(n, entries, int(np.count_nonzero(counts)))
+    is_light = ~is_heavy[entries.constraint]
+    if batch.width == 2 or is_light.all() or is_heavy.sum() * n * n > MAX_DENSE:
+        return [terms]
+    mixed: list[Share] = [Images(block, n, entries, np.flatnonzero(is_heavy))]
+    if is_light.any():
+        mixed.append(RankTwoTerms(block, n, Entries(*(each[is_light] for each in entries))))
+    return min(mixed, [terms], key=_seconds)
 
 
 def _seconds(shares: list[Share]) -> float:

@@ -59,6 +59,9 @@ class RescaledRows:
         # The first test spares a large problem the estimate for forming the dense matrix.
         return sparse if beats(cholesky_seconds(self.m)) or beats(gram.seconds) else gram
 
+    def forgive_errors(self, is_forgiving: bool) -> None:
+        self._rows.is_forgiving = is_forgiving
+
     @property
     def factor_seconds(self) -> float:
         return self.system.seconds if self.m else 0.0

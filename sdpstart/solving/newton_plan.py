@@ -57,7 +57,10 @@ class NewtonPlan:
         return obvious_exposure(self.view.question(self.run.best.own)) is not None
 
     def carry_out(self, interior: dict[Form, Array], growth: float = 1.0) -> None:
-        """Nothing is begun unless a third of the usual steps fit the time limit."""
+        """Nothing is begun unless a third of the usual steps fit the time limit.
+
+        The first try from a cold start bears rough steps; a later one is the more careful.
+        """
         run = self.run
         if not run.has_time_for(self.least_seconds / 3):
             return
@@ -68,6 +71,7 @@ class NewtonPlan:
             and np.isfinite(self._seconds)
             and run.has_time_for(self._seconds / 3)
         ):
+            self._centring.rows.forgive_errors(not (self.has_stepped or interior))
             self.has_stepped = True
             steps = NewtonRun(run, self.view, self._centring, interior)
             steps.solve(growth)

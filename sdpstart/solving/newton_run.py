@@ -125,7 +125,7 @@ class NewtonRun:
 
     def _step_inside(self) -> None:
         """A residual that fell with the gap leaves the point just outside the cone. If there is an
-        interior, a step or two that hold the gap remove it. One that ran far ahead suggests none."""
+        interior, a step or two that hold the gap remove it. One far ahead suggests none."""
         best, view, centring = self.run.best, self.view, self.centring
         form, outside = best.own, best.witness.get(best.own)
         is_unlikely = centring.was_held_back[form == "lmi"] and self.step_seconds > _CHEAP_STEP

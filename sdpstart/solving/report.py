@@ -35,7 +35,9 @@ def solution_of(best: Incumbent, accepts_likely_pair: bool = False) -> Solution:
     solution.approximate = tuple(form for form in points if points[form] is not witnesses.get(form))
     feasible = [form for form in FORMS if form in points and form not in solution.approximate]
     if objectives := [objective_sum(problem, form, points[form]) for form in feasible or points]:
-        sure = (each for each in objectives if each.error <= _SURE * best.allowed(each.value))
+        sure = (
+            each for each in objectives if each.error <= _SURE * best.allowed(float(each.value))
+        )
         solution.objective = float(next(sure, objectives[0]).value)
     if solution.approximate:
         solution.notes += [

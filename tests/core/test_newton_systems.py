@@ -36,6 +36,11 @@ def with_a_large_block(kind):
     return make
 
 
+def a_few_full_constraints(rng):
+    cone = Cone([("psd", 45)])
+    return cone, rng.permutation([*scattered(rng, cone, 140, 0.002), *scattered(rng, cone, 6, 0.3)])
+
+
 def small_blocks(rng):
     cone = Cone([("psd", 2), ("psd", 5), ("hermitian", 2), ("soc", 3), ("nonneg", 2)] * 30)
     return cone, scattered(rng, cone, 150, 0.01)
@@ -73,6 +78,7 @@ def free_columns(rng):
 STRUCTURES = {
     "large real block": with_a_large_block("psd"),
     "large complex block": with_a_large_block("hermitian"),
+    "a few full constraints": a_few_full_constraints,
     "small blocks": small_blocks,
     "long cones": long_cones,
     "dense columns": dense_columns,

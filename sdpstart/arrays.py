@@ -46,6 +46,11 @@ def ranked(keys: Array) -> tuple[Array, Array]:
     return is_used.nonzero()[0], (is_used.cumsum() - 1)[keys]
 
 
+def within(lengths: Array) -> Array:
+    """0, 1, ..., length - 1 for each of the lengths in turn."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+
+
 def row_sums(matrix: Sparse, values: Array) -> Array:
     """Sum `values`, one per stored entry, along each row; keeps extended precision."""
     starts = matrix.indptr[:-1]

@@ -9,7 +9,7 @@ from sdpstart.arrays import EPS, Array, Matrix, Sparse, dense, row_norms, scale_
 from sdpstart.flats.ldl import Solve
 
 _CHUNK = 4_000_000  # numbers held at once while doubtful rows are tested
-_FEW_ROWS = 300  # their combinations are handled faster as a dense array
+_FEW_ROWS, _SMALL = 300, 100_000  # rows and numbers up to which dense arrays are the faster
 
 
 def remainders_of(
@@ -20,8 +20,10 @@ def remainders_of(
     Returns the combinations of rows that do so, what they leave, and a bound on its rounding.
     """
     m, width = unit.shape
+    is_small = m <= _FEW_ROWS and (isinstance(unit, np.ndarray) or m * width < _SMALL)
+    unit = dense(unit) if is_small else unit
     base, targets, errors = unit[trusted], unit[doubtful], np.full(len(doubtful), 8 * EPS)
-    if isinstance(unit, np.ndarray) and m <= _FEW_ROWS:
+    if is_small:
         mixes = np.eye(m)[doubtful]
         weights, left, errors = _taken_off(base, targets, solve, errors)
         mixes[:, trusted] = -weights

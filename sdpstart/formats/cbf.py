@@ -11,11 +11,10 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, Sparse
+from sdpstart.arrays import Array, Sparse, within
 from sdpstart.cones import Block, Cone
 from sdpstart.formats.cbf_sections import Sections
 from sdpstart.formats.convention import Convention
-from sdpstart.formats.entries import within
 from sdpstart.formats.files import FormatError
 from sdpstart.formats.limits import size_fault
 from sdpstart.problem import Problem, from_rows

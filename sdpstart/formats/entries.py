@@ -44,11 +44,6 @@ def block_kinds(cone: Cone) -> Array:
     return np.array([block.kind for block in cone.blocks], str)
 
 
-def within(lengths: Array) -> Array:
-    """0, 1, ..., length - 1 for each of the lengths in turn."""
-    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-
-
 def fingerprint(problem: Problem) -> str:
     """A SHA-256 of the numbers, not of the file. Stored results depend on it: never change it."""
     digest = hashlib.sha256(";".join(f"{k} {n}" for k, n in problem.cone.blocks).encode())

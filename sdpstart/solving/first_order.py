@@ -31,6 +31,7 @@ _CLOCK_INTERVAL = 25  # and reads its clock this seldom
 _TIGHTEST = 1e-13
 _REPAIR_SLICES = (10, 15, 25, 50)
 _CHEAP_REPAIR_SLICES = (25, 25, 50)
+_ENTERING = 25  # iterations; a point that then rests just outside shows a form without interior
 _FADED, _FADING_ITERATIONS = 3e-3, 50  # this share of the objective keeps a point near its face
 _CHEAP_ITERATION = 5e-5  # seconds; a test for the interior then costs as much as ten of them
 _SPARE_SECONDS = 5e-3  # about what cvxpy takes to compile the smallest model
@@ -148,14 +149,18 @@ class FirstOrder:
         self, iterate: Iterate, form: Form, start: Triple, slices: tuple[int, ...] = _REPAIR_SLICES
     ) -> tuple[Array | None, bool]:
         """A point on the flat, and whether it has entered the cone."""
-        view, point, weight = self.view, None, 0.0
+        view, point, weight, margin = self.view, None, 0.0, self._margin(iterate, form)
+        spent, floor = 0, -2 * float(margin.max())
         for iterations in slices if self.pace > _CHEAP_ITERATION else _CHEAP_REPAIR_SLICES:
             if (found := self._run_with(iterate, form, 0.0, start, iterations, weight)) is None:
                 break
             start, weight = found, 1.0
-            point = found.y if form == "lmi" else found.x + self._margin(iterate, form)
+            point = found.y if form == "lmi" else found.x + margin
             if view.is_inside(form, point := view.on_flat(form, point)):
                 return point, True
+            spent += iterations
+            if spent >= _ENTERING and view.cone_of(form).exceeds(view.matrix(form, point), floor):
+                break
         return point, False
 
     def _run_with(

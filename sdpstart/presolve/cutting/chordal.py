@@ -13,7 +13,7 @@ from itertools import chain
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, Sparse
+from sdpstart.arrays import Array, Sparse, within
 from sdpstart.compact import Compact, Point
 from sdpstart.costs import CALL
 from sdpstart.presolve.cutting.cliques import (
@@ -23,7 +23,7 @@ from sdpstart.presolve.cutting.cliques import (
     overlap_seconds,
 )
 from sdpstart.presolve.cutting.completion import completed
-from sdpstart.presolve.cutting.cut import Cover, Cut, data_graph, matrix_rows, within
+from sdpstart.presolve.cutting.cut import Cover, Cut, data_graph, matrix_rows
 from sdpstart.presolve.question import Question
 
 _WORTHWHILE = 0.3  # of a block's cost; the overlaps also make the steps more numerous

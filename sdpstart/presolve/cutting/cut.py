@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from sdpstart.arrays import Array, Sparse
+from sdpstart.arrays import Array, Sparse, within
 from sdpstart.compact import Point, entries_at
 from sdpstart.cones import Cone
 from sdpstart.cones.semidefinite import Semidefinite
@@ -32,11 +32,6 @@ class Cover(NamedTuple):
     shared: Array
     parent: Array
     rank: Array  # one per row of the cone
-
-
-def within(lengths: Array) -> Array:
-    """0, 1, ..., length - 1 for each of the lengths in turn."""
-    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
 
 
 def matrix_rows(cone: Cone) -> list[tuple[Semidefinite, int]]:

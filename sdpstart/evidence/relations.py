@@ -14,6 +14,7 @@ from sdpstart.flats import RowBasis
 _LARGEST_DENOMINATOR = 10**5  # a longer fraction cannot be told from a computed coefficient
 _ACCURACY = 1e-11  # of a computed coefficient, relative to the unit rows that it combines
 _MOST_TERMS = 5e6  # about a second of integer arithmetic
+_MOST_BITS = 1000  # in a common denominator; longer integers would slow every term
 _MOST_FRACTIONS = 2000  # so many different coefficients are no exact relation, and slow to guess
 
 
@@ -30,12 +31,14 @@ def relations_hold_exactly(basis: RowBasis, lengths: Array, rows: Sparse) -> boo
     ratios = shares[is_used] * lengths[basis.redundant[owner]] / lengths[source]
     if np.diff(rows.indptr)[source].sum() > _MOST_TERMS or not np.isfinite(ratios).all():
         return False
+    is_pair = np.bincount(owner)[owner] == 2
+    if (coefficients := _as_numerators(np.where(is_pair, 1.0, ratios))) is None:
+        return False
     terms = rows[source]
     term, integers = entry_rows(terms), _as_integers(terms.data)
-    coefficients = _as_numerators(ratios)
     # Two proportional rows need no guess: each one's first entry is the other's coefficient.
     order = np.argsort(owner, kind="stable")
-    first, second = order[np.bincount(owner)[owner[order]] == 2].reshape(-1, 2).T
+    first, second = order[is_pair[order]].reshape(-1, 2).T
     coefficients[first] = integers[terms.indptr[second]]
     coefficients[second] = -integers[terms.indptr[first]]
 
@@ -52,16 +55,15 @@ def _as_integers(values: Array) -> Array:
     return whole << (exponents - exponents.min()).astype(object)
 
 
-def _as_numerators(ratios: Array) -> Array:
+def _as_numerators(ratios: Array) -> Array | None:
     """Fractions close to the ratios, times their common denominator."""
     mantissas, exponents = np.frexp(ratios)
     distinct, which = np.unique(mantissas.round(13), return_inverse=True)
-    fractions = [
-        Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
-        for value in distinct[:_MOST_FRACTIONS]
-    ]
+    if len(distinct) > _MOST_FRACTIONS:
+        return None
+    fractions = [Fraction(value).limit_denominator(_LARGEST_DENOMINATOR) for value in distinct]
     common = lcm(*(fraction.denominator for fraction in fractions))
+    if common.bit_length() > _MOST_BITS:
+        return None
     numerators = np.array([int(fraction * common) for fraction in fractions], object)
-    return numerators[which.clip(max=len(fractions) - 1)] << (exponents - exponents.min()).astype(
-        object
-    )
+    return numerators[which] << (exponents - exponents.min()).astype(object)

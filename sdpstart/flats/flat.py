@@ -67,8 +67,9 @@ class LmiFlat(Flat):
     def __init__(self, A: Matrix | RowBasis, c: Array, noise: float = 0.0) -> None:
         self.basis = A if isinstance(A, RowBasis) else RowBasis(A)
         self.c = c
-        self.anchor = c - self.basis.combine(self.basis.fit(c))
-        if norm(self.anchor) <= max(16 * EPS, noise) * norm(c):
+        self.anchor = c - self.basis.combine(weights := self.basis.fit(c))
+        rounding = 16 * EPS * max(norm(c), norm(weights))  # the terms may be far longer than c
+        if norm(self.anchor) <= max(rounding, noise * norm(c)):
             self.anchor = np.zeros_like(c)
 
     def along(self, x: Array) -> Array:

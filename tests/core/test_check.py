@@ -202,3 +202,14 @@ def test_the_margin_of_a_large_sparse_point():
     upper = np.triu(rng.normal(size=(n, n)) * (rng.random((n, n)) < 0.004))
     result = sdpstart.check(Problem([np.eye(n)], [1], upper + upper.T), "lmi")
     assert result.margin == pytest.approx(np.linalg.eigvalsh(result.X)[0], rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_lmi_whose_nearly_dependent_matrices_span_everything(seed):
+    rng = np.random.default_rng(seed)
+    mixes = np.linalg.qr(rng.normal(size=(6, 6)))[0] * [1, 1, 1, 1, 1, 1e-4]
+    *A, C = (M + M.T for M in rng.normal(size=(7, 3, 3)))
+    A = np.tensordot(mixes, A, 1)
+    result = sdpstart.check(Problem(A, np.zeros(6), C), "lmi")
+    assert result.status == "strictly_feasible"
+    assert np.linalg.eigvalsh(C - np.tensordot(result.y, A, 1))[0] > 0

@@ -13,7 +13,8 @@ Sparse: TypeAlias = Any  # a scipy.sparse.csr_array
 Matrix: TypeAlias = Any  # an Array or a Sparse, whichever is faster for the data
 
 EPS = float(np.finfo(float).eps)
-_TABLE_RATIO = 6  # a table of all possible keys beats sorting, unless it is this much longer
+# A table of all possible keys beats sorting, unless it is so many times as long, and so much more.
+_TABLE_RATIO, _SHORT_TABLE = 20, 10_000
 
 
 def norm(x: Array) -> float:
@@ -40,10 +41,17 @@ def entries_of(matrix: Matrix) -> tuple[Array, Array, Array]:
 
 def ranked(keys: Array) -> tuple[Array, Array]:
     """The distinct keys, ascending, and each key's place among them. No key is negative."""
-    if keys.max(initial=0) > _TABLE_RATIO * len(keys):
-        return np.unique(keys, return_inverse=True)
-    is_used = np.bincount(keys) > 0
-    return is_used.nonzero()[0], (is_used.cumsum() - 1)[keys]
+    if (largest := int(keys.max(initial=0))) < _TABLE_RATIO * len(keys) + _SHORT_TABLE:
+        is_used, table = np.zeros(largest + 1, bool), np.empty(largest + 1, np.intp)
+        is_used[keys] = True
+        distinct = is_used.nonzero()[0]
+        table[distinct] = np.arange(len(distinct))
+        return distinct, table.take(keys)
+    order = keys.argsort(kind="stable")  # the keys tend to come in ascending runs
+    ascending, is_new, place = keys.take(order), np.ones(len(keys), bool), np.empty_like(order)
+    is_new[1:] = ascending[1:] != ascending[:-1]
+    place[order] = is_new.cumsum() - 1
+    return ascending[is_new], place
 
 
 def within(lengths: Array) -> Array:

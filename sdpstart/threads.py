@@ -23,7 +23,8 @@ def _libraries() -> ThreadpoolController:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The setting belongs to the process, and only the thread that changed it can put it back."""
-    if not _OWNER.acquire(blocking=False):
+    is_shared = any((each.num_threads or 1) > 1 for each in _libraries().lib_controllers)
+    if not (is_shared and _OWNER.acquire(blocking=False)):
         yield
         return
     try:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sdpstart.arrays import EPS, Array, entry_rows, norm, row_norms
+from sdpstart.arrays import EPS, Array, entry_rows, norm, ranked, row_norms
 from sdpstart.compact import Point, entries_at
 from sdpstart.evidence.equations import ROUGH_SIGMA, Equations
 from sdpstart.evidence.feasibility import EQUATION_TOL
@@ -84,6 +84,6 @@ class Roomy:
         """Both triangles are unknowns here; the shortest correction is symmetric all the same."""
         rows, column, width = self.problem.rows, self.problem.rows.indices, self.cone.dim
         if width > 4 * rows.nnz + 1000:
-            used, column = np.unique(column, return_inverse=True)
+            used, column = ranked(column)
             width = len(used)
         return Equations(self.problem.m, entry_rows(rows), column, rows.data, np.ones(width))

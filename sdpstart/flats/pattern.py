@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sdpstart.arrays import Array, Sparse, entry_rows
+from sdpstart.arrays import Array, Sparse, entry_rows, ranked
 from sdpstart.cones import Cone
 from sdpstart.cones.product import Entries
 
@@ -32,16 +32,7 @@ class Pattern:
     def __init__(self, cone: Cone, rows: Sparse, cost: Sparse) -> None:
         self.cone, self.lines = cone, len(cone.diagonal) + cone.free
         self.owner = entry_rows(rows)
-        used = np.concatenate([rows.indices, cost.indices, cone.diagonal])
-        if cone.dim < 20 * len(used) + 10_000:  # a table beats a sort
-            is_used = np.zeros(cone.dim, bool)
-            is_used[used] = True
-            self.support = np.flatnonzero(is_used)
-            table = np.empty(cone.dim, int)
-            table[self.support] = np.arange(len(self.support))
-            slots = table[used]
-        else:
-            self.support, slots = np.unique(used, return_inverse=True)
+        self.support, slots = ranked(np.concatenate([rows.indices, cost.indices, cone.diagonal]))
         self.slot, self.cost_slot = slots[: rows.nnz], slots[rows.nnz : rows.nnz + cost.nnz]
         self.diagonal_slot = slots[rows.nnz + cost.nnz :]
         self.row, self.column, self.mirror, self.sign = lines_at(cone, self.support)

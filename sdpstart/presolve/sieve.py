@@ -23,7 +23,8 @@ def may_find_anything(problem: Problem, is_lmi: bool) -> bool:
         return True
     if is_lmi:
         if problem.cone.dim > 20 * rows.nnz + 10_000:
-            return not np.isin(diagonal, rows.indices, kind="sort").all()
+            moved = np.sort(rows.indices)
+            return bool((moved.take(moved.searchsorted(diagonal), mode="clip") != diagonal).any())
         is_moved = np.zeros(problem.cone.dim, bool)
         is_moved[rows.indices] = True
         return not is_moved[diagonal].all()

@@ -20,6 +20,7 @@ from sdpstart.presolve import Finding, Question, loosening
 from sdpstart.presolve.cutting.cut import is_worth_a_look
 from sdpstart.presolve.restriction import Exposure, Restriction
 from sdpstart.result import Status
+from sdpstart.search.dominance import dominant_point
 from sdpstart.search.endgame import Endgame
 from sdpstart.search.first_projection import projected_identity
 from sdpstart.search.patterns import obvious_exposure
@@ -31,6 +32,7 @@ from sdpstart.search.structure import structured_claims
 _BOTH_WAYS = "within tolerance, there is evidence both for a point and against one"
 _UNPROVEN = "the search points to infeasibility, but no certificate passed the check"
 _LEAST_GAP = 1e-8  # relative; polishing can turn the tilt of a face into a smaller one
+_MANY_ENTRIES = 4000  # with fewer, the first projection is as cheap, and its point more central
 _SET_UP = 2  # eigendecompositions before the dense stages first look at the clock
 _FIRST_REFLECTIONS = 2  # these settle most problems that reflections settle at all
 _REFLECTIONS_FROM_A_GUESS = 10  # a guess is often that close to the interior
@@ -61,6 +63,7 @@ class Attempt:
         """The stages that need no presolve, and settle many problems for less than that costs."""
         self._has_glanced = True
         yield from self.project_the_guess()
+        yield from self.raise_the_diagonal()
         yield projected_identity(self.question, self.monitor)
         if not (is_worth_a_look(self.question.cone) or self._obvious_face):
             yield from self.reflect_a_few_times()
@@ -91,6 +94,12 @@ class Attempt:
     def project_the_guess(self) -> Iterator[Finding]:
         if self.start is not None:
             yield Finding(Status.STRICTLY_FEASIBLE, self.question.point_near(self.start))
+
+    def raise_the_diagonal(self) -> Iterator[Finding]:
+        problem = self.question.problem
+        is_worthwhile = self.question.is_lmi and problem.rows.nnz > _MANY_ENTRIES
+        if is_worthwhile and (y := dominant_point(problem)) is not None:
+            yield Finding(Status.STRICTLY_FEASIBLE, y)
 
     def read_a_face_off_the_data(self) -> Iterator[Finding]:
         if self._obvious_face:

@@ -7,13 +7,15 @@ of the identity's part along the flat. Only the entries that the data touches ar
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 
-from sdpstart.arrays import Array, Sparse, combination, entry_rows, norm
+from sdpstart.arrays import Array, Sparse, combination, entry_rows, norm, ranked
 from sdpstart.compact import Compact, Point, expanded
 from sdpstart.flats import LmiFlat
+from sdpstart.flats.gram import cholesky_solve
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
 from sdpstart.result import Status
@@ -91,7 +93,7 @@ def _by_plain_gram(question: Question) -> tuple[Point, float] | None:
     if question.is_lmi:
         return y, residual
     if _is_compact(cone.dim, rows.nnz + cone.degree):
-        index, slot = np.unique(np.concatenate([rows.indices, cone.diagonal]), return_inverse=True)
+        index, slot = ranked(np.concatenate([rows.indices, cone.diagonal]))
         terms = np.concatenate([rows.data * y[owner], multiple * ones])
         return Compact(cone, index, np.bincount(slot, terms)), residual
     x = combination(rows, y)
@@ -130,10 +132,11 @@ def _plain_solver(rows: Sparse, owner: Array) -> Callable[[Array], Array] | None
         gram = (rows @ rows.T).toarray()
     else:
         return None
-    factor, failed = lapack.dpotrf(gram, lower=True, clean=False)
-    if failed or not (factor.diagonal() ** 2 / gram.diagonal()).min() > _CLEAR_PIVOT:
+    squares = gram.diagonal().copy()
+    factor, failed = lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)
+    if failed or not (factor.diagonal() ** 2 / squares).min() > _CLEAR_PIVOT:
         return None
-    return lambda side: lapack.dpotrs(factor, side, lower=True)[0]
+    return partial(cholesky_solve, factor)
 
 
 def _is_compact(dim: int, entries: int) -> bool:

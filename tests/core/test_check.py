@@ -213,3 +213,14 @@ def test_an_lmi_whose_nearly_dependent_matrices_span_everything(seed):
     result = sdpstart.check(Problem(A, np.zeros(6), C), "lmi")
     assert result.status == "strictly_feasible"
     assert np.linalg.eigvalsh(C - np.tensordot(result.y, A, 1))[0] > 0
+
+
+@pytest.mark.parametrize(("last", "needs_a_projection"), [(-3.0, False), (3.0, True), (0.0, True)])
+def test_variables_that_raise_the_whole_diagonal_need_no_projection(last, needs_a_projection):
+    rng, n = np.random.default_rng(0), 30
+    *A, C = (M + M.T for M in rng.normal(size=(9, n, n)))
+    A += [np.diag(np.arange(n) < 20) * 1e-3, -np.diag(np.r_[np.zeros(20), np.ones(9), -last])]
+    result = sdpstart.check(Problem(A, np.zeros(len(A)), C), "lmi")
+    assert (result.iterations > 0) == needs_a_projection
+    if not needs_a_projection:
+        assert np.linalg.eigvalsh(C - np.tensordot(result.y, A, 1))[0] > 0

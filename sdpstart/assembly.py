@@ -170,9 +170,17 @@ def _entries(cone: Cone, blocks: list[Any], row: int) -> tuple[Array, Array, Arr
     parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     for data, block, start in zip(blocks, cone.blocks, cone.offsets, strict=True):
         if data is not None:
-            parts.append(_nonzeros(data.reshape((1, int(np.prod(data.shape)))), block, start))
+            parts.append(_nonzeros(_as_one_row(data), block, start))
     _, position, value = (np.concatenate(part) for part in zip(*parts, strict=True))
     return np.full(len(value), row), position, value
+
+
+def _as_one_row(data: Any) -> Any:
+    if not sp.issparse(data):
+        return data.reshape(1, -1)
+    entries = data.tocoo()  # SciPy 1.15's own reshape overflows 32 bits
+    index = np.ravel_multi_index(entries.coords, data.shape)
+    return sp.coo_array((entries.data, (0 * index, index)), shape=(1, int(np.prod(data.shape))))
 
 
 def _nonzeros(flat: Any, block: Block, start: int) -> tuple[Array, Array, Array]:

@@ -55,7 +55,8 @@ class FirstOrder:
         self.iterate: Iterate | None = None
         self.ray: tuple[Form, Finding] | None = None
         self._scs: ScsRun | None = None
-        self._is_lost, self._is_cold = False, True
+        self._is_lost = False
+        self._is_first = view.memory.last_pair(run.best.problem) is None
 
     @property
     def setup_seconds(self) -> float:
@@ -88,11 +89,10 @@ class FirstOrder:
         run.enter("SCS")
         if self._start is not None:
             self.point, self._start = self._start(), None
-            self._is_cold = self.point is None
         if self._is_lost:  # it has no point to resume from, so only a longer run gets further
             iterations = max(iterations, 2 * self.iterations)
-        # Where iterations cost next to nothing, the first slices of a cold run gain spare digits.
-        is_spare = self._is_cold and self.seconds < _SPARE_SECONDS and self.pace < _CHEAP_ITERATION
+        # Where iterations cost next to nothing, a first solve begins by asking for spare digits.
+        is_spare = self._is_first and self.seconds < _SPARE_SECONDS and self.pace < _CHEAP_ITERATION
         data, eps = (self.view.problem.b, self.view.c), self.eps / (100 if is_spare else 1)
         answer = self._run(data, self.point, eps, iterations, run.monitor.remaining - self._reserve)
         self.iterations, run.scs_info = self.iterations + answer.iterations, answer.info

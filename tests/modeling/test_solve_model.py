@@ -225,3 +225,12 @@ def test_a_solved_model_can_be_pickled():
 def test_bad_models_are_refused_by_name(model, message):
     with pytest.raises(InputError, match=message):
         solve_model(model)
+
+
+def test_a_tiny_model_gets_spare_digits_from_a_guess_too(monkeypatch):
+    monkeypatch.setattr("sdpstart.solving.first_order._SPARE_SECONDS", np.inf)
+    x = cp.Variable(5, value=np.array([7, 6, 0, 0, 0]) / 13)
+    load = cp.dotsort(x, np.array([1.2, 1.1, 1.3]))
+    model = cp.Problem(cp.Maximize([2, 1, 0, -1, -1] @ x), [x >= 0, load <= 1, cp.sum(x) == 1])
+    model.solve(solver=WarmSCS())
+    assert model.value == pytest.approx(31 / 29, abs=1e-6)

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from sdpstart.arrays import Array
 from sdpstart.cones import ProductMetric
-from sdpstart.costs import CALL, FLOP, cholesky_seconds, product_seconds
+from sdpstart.costs import CALL, FLOP, TINY_PRODUCT, cholesky_seconds, product_seconds
 from sdpstart.flats.gram import cholesky_solve
 from sdpstart.flats.packing import Packing
 from sdpstart.newton.rows import Rows, Split
@@ -21,7 +21,9 @@ _BLOCK = 48  # reflectors that LAPACK applies together
 class DenseRows:
     def __init__(self, rows: Rows) -> None:
         self.rows, cone, m = rows, rows.cone, rows.m
+        matrices = sum(batch.count for batch, _ in cone.batches if batch.degree > batch.count)
         scaling = 2 * m * (product_seconds(cone) - CALL * len(cone.batches))
+        scaling += m * matrices * TINY_PRODUCT / 2
         self.forming_seconds = scaling + FLOP * m * m * cone.dim
         self.seconds = self.forming_seconds + cholesky_seconds(m)
         self.qr_seconds = self.seconds + 2 * FLOP * m * m * cone.dim

@@ -35,6 +35,7 @@ _CLEAR_GAIN = 1.5  # a change has costs of its own, so it must promise to be thi
 _REPORT_SECONDS = 1.0  # the longest slice, unless that has too few iterations
 _NEGLIGIBLE_SECONDS = 0.03
 _BRIEF = 0.015  # seconds; steps that cost less wait for SCS only half as long as they take
+_OPTIMISM = 10.0  # unless its forecast is this much shorter still
 _PATIENCE = 2.0  # times the time to a likely optimum, by which it must have been made feasible
 _CLOSE = 1e3  # tolerances; a low-rank pair with a wider gap is a worse start than none
 _NEARLY = 30.0  # tolerances
@@ -123,7 +124,8 @@ class Schedule:
             scs.advance(max(SLICE if scs.iterations else FIRST_SLICE, int(look_again / scs.pace)))
             self._start_patience()
             forecast = min(scs.seconds_to_go / _CLEAR_GAIN, scs.seconds / _LEAST_SHARE)
-            spent = max(scs.seconds / _MOST_SHARE, min(2 * scs.seconds, _BRIEF) * is_cold)
+            brief = min(2 * scs.seconds, _OPTIMISM * scs.seconds_to_go, _BRIEF) * is_cold
+            spent = max(scs.seconds / _MOST_SHARE, brief)
             if self.is_settled or newton.is_cheaper_than(max(forecast, spent)):
                 return
         if scs.ray is None:

@@ -132,8 +132,9 @@ class RowBasis:
         scaled = scale_rows(remainders, 1 / floors)
         is_open = row_norms(scaled) > 1
         self.rows, self.kept, self.clear = unit[trusted], trusted, len(trusted)
-        like = np.asarray if isinstance(mixes, np.ndarray) else sp.csr_array
-        mix = np.eye(m)[trusted] if like is np.asarray else _picking(trusted, np.ones(m))
+        is_dense = isinstance(mixes, np.ndarray)
+        like = np.asarray if is_dense else sp.csr_array
+        mix = np.eye(m)[trusted] if is_dense else _picking(trusted, np.ones(m))
         relations, redundant = [mixes[np.flatnonzero(~is_open)]], [doubtful[~is_open]]
         if is_open.any():
             left = np.flatnonzero(is_open)

@@ -24,13 +24,13 @@ _SINGLE_PIVOT = 1e-4  # relative; a smaller one leaves single precision under th
 _SHIFTS = (0.0, 1e-13, 1e-10)  # relative additions to the diagonal, which refinement takes out
 _REFINED_ERROR = 1e-9  # no step needs more
 _QR_ERROR = 1e-6  # beyond this, change to QR on the dense rows if that is affordable
-_QR_RATIO = 3.0
+_QR_RATIO = 3.0  # QR is affordable at so many times the cost of the Gram matrix
 _LAST_QR_SECONDS = 0.4  # affordable where the iteration would otherwise end
 
 
 class _Care(NamedTuple):
     refinements: int
-    qr_seconds: float  # QR is affordable up to this, or to `_QR_RATIO` times the Gram matrix
+    qr_seconds: float  # QR is affordable up to this, whatever the ratio
     useless_error: float  # a step this wrong no longer reduces the residuals
 
 

@@ -21,16 +21,16 @@ def image_seconds(n: int, entries: Entries, constraints: int) -> float:
 class Images:
     """Each of the `chosen` constraints meets every constraint in the block."""
 
-    def __init__(self, block: int, n: int, entries: Entries, chosen: Array) -> None:
+    def __init__(self, block: int, n: int, m: int, entries: Entries, chosen: Array) -> None:
+        self.m = m
         self.block, self.n, self._entries, self._chosen = block, n, entries, chosen
         self._owners, self._owner = ranked(entries.constraint)
         self.size = len(self._owners) * len(chosen)
         self.seconds = 10 * CALL + len(chosen) * image_seconds(n, entries, len(self._owners))
 
     def add(self, metric: Any, gram: Array) -> None:
-        np.add.at(
-            gram.ravel(), self._target(len(gram)), self.values(metric).ravel().astype(gram.dtype)
-        )
+        values = self.values(metric).ravel().astype(gram.dtype, copy=False)
+        np.add.at(gram.ravel(), self._target, values)
 
     def positions(self) -> tuple[Array, Array]:
         owners = self._owners[:, None]
@@ -41,9 +41,10 @@ class Images:
         images = (w @ self._stack @ w).reshape(len(self._chosen), -1)
         return (self._data @ images.T) * self._counted
 
-    def _target(self, m: int) -> Array:
+    @cached_property
+    def _target(self) -> Array:
         low, high = self.positions()
-        return (high * np.int64(m) + low).ravel()
+        return (high * np.int64(self.m) + low).ravel()
 
     @cached_property
     def _counted(self) -> Array:

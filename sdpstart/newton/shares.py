@@ -124,11 +124,11 @@ def _of_matrices(
     for k, (low, high) in enumerate(pairwise(cuts)):
         if high > low:
             own = Entries(*(each[order[low:high]] for each in (constraint, row, column, value)))
-            one_by_one += _of_one(k, batch, own)
+            one_by_one += _of_one(k, batch, m, own)
     return min([*options, one_by_one], key=_seconds)
 
 
-def _of_one(block: int, batch: Semidefinite, entries: Entries) -> list[Share]:
+def _of_one(block: int, batch: Semidefinite, m: int, entries: Entries) -> list[Share]:
     """A constraint with many terms is cheaper as a whole matrix."""
     n, terms = batch.size, RankTwoTerms(block, batch.size, entries)
     counts = np.bincount(terms.owner)
@@ -137,7 +137,7 @@ def _of_one(block: int, batch: Semidefinite, entries: Entries) -> list[Share]:
     is_light = ~is_heavy[entries.constraint]
     if batch.width == 2 or is_light.all() or is_heavy.sum() * n * n > MAX_DENSE:
         return [terms]
-    mixed: list[Share] = [Images(block, n, entries, np.flatnonzero(is_heavy))]
+    mixed: list[Share] = [Images(block, n, m, entries, np.flatnonzero(is_heavy))]
     if is_light.any():
         mixed.append(RankTwoTerms(block, n, Entries(*(each[is_light] for each in entries))))
     return min(mixed, [terms], key=_seconds)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdpstart.arrays import Array, ranked
+from sdpstart.arrays import Array, ranked, within
 from sdpstart.cones.base import Batch
 from sdpstart.cones.semidefinite import Semidefinite
 from sdpstart.cones.stacks import adjoint
@@ -43,8 +43,7 @@ class Touches:
         rank = np.full(len(self.depth), -1)
         rank[blocks] = np.arange(len(blocks))
         depth, rank = int(self.depth[blocks].max()), rank[self.block]
-        slot = np.arange(len(rank)) - (np.cumsum(self.depth) - self.depth)[self.block]
-        slot = np.where(rank >= 0, rank * depth + slot, -1)
+        slot = np.where(rank >= 0, rank * depth + within(self.depth), -1)
         # One spare row at the end takes what belongs to other blocks.
         owners = np.full(len(blocks) * depth + 1, -1)
         owners[slot] = self.owner

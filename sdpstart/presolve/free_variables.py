@@ -34,13 +34,9 @@ class Elimination(Substitution):
     def __init__(self, parent: Question) -> None:
         self.parent = parent
         problem, free = parent.problem, parent.cone.free
-        data = (
-            dense(problem.rows)
-            if problem.m * (problem.m + parent.cone.dim) < _SMALL
-            else problem.rows
-        )
+        like = dense if problem.m * (problem.m + parent.cone.dim) < _SMALL else sp.csr_array
+        data = like(problem.rows)
         columns, self._rest = data[:, :free], data[:, free:]
-        like = np.asarray if isinstance(data, np.ndarray) else sp.csr_array
         noise = max(parent.noise, 8 * EPS)
         # Exact columns may have any scale; in inexact ones, small means zero.
         self._scale = np.ones(free)
@@ -56,7 +52,7 @@ class Elimination(Substitution):
         )
         relations = sp.csr_array((0, problem.m)) if basis.relations is None else basis.relations
         self.relations = scale_rows(relations, basis.lengths[basis.redundant])
-        relations = dense(self.relations) if like is np.asarray else self.relations
+        relations = like(self.relations)
 
         cost = cost_vector(problem)
         target = cost[:free] * self._scale

@@ -12,6 +12,7 @@ from scipy.linalg import lstsq
 from sdpstart.arrays import Array
 from sdpstart.assembly import point_vector, right_side
 from sdpstart.compact import Compact, Point
+from sdpstart.costs import MAX_DENSE
 from sdpstart.deferred import FromOwner, Later
 from sdpstart.evidence import figures
 from sdpstart.exceptions import InputError
@@ -81,7 +82,8 @@ def refuted_again(problem: Problem, earlier: Certificate) -> Result | None:
 def _refitted(question: Question, x: Array) -> Array:
     """An X with A(X) = 0 near x. Measured relative to x, the change keeps it on its face."""
     problem, cone = question.problem, question.cone
-    if problem.m**2 * cone.dim > _MOST_REFITTING_WORK or not cone.is_symmetric:
+    numbers = problem.m * cone.dim
+    if numbers > MAX_DENSE or problem.m * numbers > _MOST_REFITTING_WORK or not cone.is_symmetric:
         return question.certificate_near(x)
     root = cone.apply(lambda values: np.sqrt(np.maximum(values, 0)), x)
     rows = cone.sandwich(root, problem.rows.toarray())

@@ -40,10 +40,8 @@ def _semidefinite_rows(question: Question) -> Array:
     candidates = np.flatnonzero(is_candidate)
     if not len(candidates):
         return y
-    signs, (owner, column, value) = (
-        np.sign(traces[candidates]),
-        entries_of(question.matrix[candidates]),
-    )
+    signs = np.sign(traces[candidates])
+    owner, column, value = entries_of(question.matrix[candidates])
     on_diagonal = packing.identity[column] > 0
     is_wrong = on_diagonal & (value * signs[owner] < 0)
     has_wrong_sign = np.bincount(owner, is_wrong, len(candidates)) > 0

@@ -56,7 +56,7 @@ class FirstOrder:
         self.ray: tuple[Form, Finding] | None = None
         self._scs: ScsRun | None = None
         self._is_lost = False
-        self._is_first = view.memory.last_pair(run.best.problem) is None
+        self.is_first = view.memory.last_pair(run.best.problem) is None
 
     @property
     def setup_seconds(self) -> float:
@@ -92,7 +92,7 @@ class FirstOrder:
         if self._is_lost:  # it has no point to resume from, so only a longer run gets further
             iterations = max(iterations, 2 * self.iterations)
         # Where iterations cost next to nothing, a first solve begins by asking for spare digits.
-        is_spare = self._is_first and self.seconds < _SPARE_SECONDS and self.pace < _CHEAP_ITERATION
+        is_spare = self.is_first and self.seconds < _SPARE_SECONDS and self.pace < _CHEAP_ITERATION
         data, eps = (self.view.problem.b, self.view.c), self.eps / (100 if is_spare else 1)
         answer = self._run(data, self.point, eps, iterations, run.monitor.remaining - self._reserve)
         self.iterations, run.scs_info = self.iterations + answer.iterations, answer.info

@@ -116,15 +116,14 @@ class Schedule:
             return
         scs, newton = self._scs, self.newton
         easy = scs.setup_seconds + easy_scs_iterations(self.view.problem) * scs.pace
-        is_cold = self.view.memory.last_pair(self.best.problem) is None
-        if is_cold and newton.is_cheaper_than(easy):
+        if scs.is_first and newton.is_cheaper_than(easy):
             return
         while scs.can_go_on:
             look_again = min(_LEAST_SHARE * newton.least_seconds, _REPORT_SECONDS)
             scs.advance(max(SLICE if scs.iterations else FIRST_SLICE, int(look_again / scs.pace)))
             self._start_patience()
             forecast = min(scs.seconds_to_go / _CLEAR_GAIN, scs.seconds / _LEAST_SHARE)
-            brief = min(2 * scs.seconds, _OPTIMISM * scs.seconds_to_go, _BRIEF) * is_cold
+            brief = min(2 * scs.seconds, _OPTIMISM * scs.seconds_to_go, _BRIEF) * scs.is_first
             spent = max(scs.seconds / _MOST_SHARE, brief)
             if self.is_settled or newton.is_cheaper_than(max(forecast, spent)):
                 return

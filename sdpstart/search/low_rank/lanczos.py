@@ -45,10 +45,8 @@ def lowest(
     """
     factors, order = diagonal**-0.5, len(diagonal)
     if order <= _SMALL_ORDER:
-        whole, wanted = (
-            matrix.toarray() * factors * factors[:, None],
-            (0, min(count or 1, order) - 1),
-        )
+        whole = matrix.toarray() * factors * factors[:, None]
+        wanted = 0, min(count or 1, order) - 1
         values, vectors = eigh(whole, subset_by_index=wanted, check_finite=False)
         return Lowest(values, vectors[:, :count] * factors[:, None])
     scaled, most_steps = fastest(congruent(matrix, factors)), min(_MOST_STEPS, _MOST_KEPT // order)

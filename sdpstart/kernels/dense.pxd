@@ -5,7 +5,7 @@ from scipy.linalg.cython_blas cimport dgemm
 from scipy.linalg.cython_lapack cimport dpotrf
 
 cdef enum:
-    BLAS_PRODUCT = 200  # multiplications
+    LOOPED_ORDER = 6
     LAPACK_ORDER = 24
 
 
@@ -43,19 +43,33 @@ cdef inline void add(int n, double factor, const double* u, double* out) noexcep
         out[i] += factor * u[i]
 
 
-cdef inline void product(int n, int rows, double* left, double* right, double* out) noexcept nogil:
-    """left' right, where both have `rows` rows of length n."""
-    cdef double one = 1, zero = 0, total
-    cdef int i, j, k
-    if n * n * rows >= BLAS_PRODUCT:
-        dgemm(b"N", b"T", &n, &n, &rows, &one, right, &n, left, &n, &zero, out, &n)
-        return
+cdef inline void looped_product(
+    int n, int rows, double* left, double* right, double* out
+) noexcept nogil:
+    cdef double line[LOOPED_ORDER]
+    cdef int i, k
     for i in range(n):
-        for j in range(n):
-            total = 0
-            for k in range(rows):
-                total += left[k * n + i] * right[k * n + j]
-            out[i * n + j] = total
+        clear(n, line)
+        for k in range(rows):
+            add(n, left[k * n + i], right + k * n, line)
+        scale(n, 1, line, out + i * n)
+
+
+cdef inline void product(int n, int rows, double* left, double* right, double* out) noexcept nogil:
+    """left' right, where both have `rows` rows of length n. A constant n unrolls the loops."""
+    cdef double one = 1, zero = 0
+    if n == 2:
+        looped_product(2, rows, left, right, out)
+    elif n == 3:
+        looped_product(3, rows, left, right, out)
+    elif n == 4:
+        looped_product(4, rows, left, right, out)
+    elif n == 5:
+        looped_product(5, rows, left, right, out)
+    elif n == LOOPED_ORDER:
+        looped_product(LOOPED_ORDER, rows, left, right, out)
+    else:
+        dgemm(b"N", b"T", &n, &n, &rows, &one, right, &n, left, &n, &zero, out, &n)
 
 
 cdef inline bint cholesky(int n, double* matrix) noexcept nogil:

@@ -1,9 +1,8 @@
-"""The constraints, stored block by block, and their Gram matrix in the metric of an iterate."""
+"""The constraints, stored block by block."""
 
 from libc.math cimport sqrt
 
-from sdpstart.kernels.cone cimport Cone, is_matrix, second_order_triple
-from sdpstart.kernels.dense cimport add, clear, product, scale
+from sdpstart.kernels.cone cimport Cone
 
 # A run is the nonzero entries that one constraint has in one part. Part 0 is the free variables,
 # and part k + 1 is block k.
@@ -18,6 +17,7 @@ cdef struct Rows:
     double* value
     double* units  # each constraint is multiplied by its unit, and so has length one
     double* image  # scratch, as long as the longest block
+    double* panel  # scratch for several images, interleaved
 
 
 cdef inline void load(
@@ -56,24 +56,19 @@ cdef inline void load(
     rows.first_run[cone.count + 1], rows.first_entry[rows.runs] = rows.runs, begin
 
 
-cdef inline double run_dot(Rows* rows, int run, const double* x, int start) noexcept nogil:
-    """x begins at the position `start`. Two sums, since each addition waits for the last."""
-    cdef double even = 0, odd = 0
-    cdef int e = rows.first_entry[run], last = rows.first_entry[run + 1] - 1
-    while e < last:
-        even += rows.value[e] * x[rows.position[e] - start]
-        odd += rows.value[e + 1] * x[rows.position[e + 1] - start]
-        e += 2
-    if e == last:
-        even += rows.value[e] * x[rows.position[e] - start]
-    return even + odd
-
-
 cdef inline void subtract_image(Rows* rows, const double* x, double* out) noexcept nogil:
-    """Take A(x) from `out`."""
-    cdef int run
+    """Take A(x) from `out`. Two sums, since each addition waits for the last."""
+    cdef int run, e, last
+    cdef double even, odd
     for run in range(rows.runs):
-        out[rows.owner[run]] -= run_dot(rows, run, x, 0)
+        e, last, even, odd = rows.first_entry[run], rows.first_entry[run + 1] - 1, 0, 0
+        while e < last:
+            even += rows.value[e] * x[rows.position[e]]
+            odd += rows.value[e + 1] * x[rows.position[e + 1]]
+            e += 2
+        if e == last:
+            even += rows.value[e] * x[rows.position[e]]
+        out[rows.owner[run]] -= even + odd
 
 
 cdef inline void subtract_combination(Rows* rows, const double* y, double* out) noexcept nogil:
@@ -81,46 +76,3 @@ cdef inline void subtract_combination(Rows* rows, const double* y, double* out) 
     cdef int e
     for e in range(rows.first_entry[rows.runs]):
         out[rows.position[e]] -= rows.value[e] * y[rows.entry_owner[e]]
-
-
-cdef inline void run_triple(
-    Rows* rows, Cone* cone, int k, int run, double* x, double* z
-) noexcept nogil:
-    """Put x A z in `image`, for the run's part of a constraint. Its empty rows cost nothing."""
-    cdef int e, at, used = 0, row = 0, n = cone.sizes[k], start = cone.starts[k]
-    if not is_matrix(cone, k):
-        clear(n, cone.first)
-        for e in range(rows.first_entry[run], rows.first_entry[run + 1]):
-            cone.first[rows.position[e] - start] = rows.value[e]
-        second_order_triple(n, x + start, cone.first, z + start, rows.image)
-        return
-    for e in range(rows.first_entry[run], rows.first_entry[run + 1]):
-        at = rows.position[e] - start
-        if used and at < row + n:
-            add(n, rows.value[e], z + start + (at - row) * n, cone.second + (used - 1) * n)
-        else:
-            row = at - at % n
-            scale(n, 1, x + start + row, cone.first + used * n)
-            scale(n, rows.value[e], z + start + (at - row) * n, cone.second + used * n)
-            used += 1
-    product(n, used, cone.first, cone.second, rows.image)
-
-
-cdef inline void gram(Rows* rows, Cone* cone, double* x, double* z, double* out) noexcept nogil:
-    """The lower triangle of <A_i, {x A_j z}>. Free variables count with the plain dot product."""
-    cdef int k, run, other, e
-    cdef double* line
-    clear(rows.m * rows.m, out)
-    for k in range(cone.count + 1):
-        for run in range(rows.first_run[k], rows.first_run[k + 1]):
-            if k:
-                run_triple(rows, cone, k - 1, run, x, z)
-            else:
-                clear(cone.free, rows.image)
-                for e in range(rows.first_entry[run], rows.first_entry[run + 1]):
-                    rows.image[rows.position[e]] = rows.value[e]
-            line = out + rows.owner[run] * rows.m
-            for other in range(rows.first_run[k], run + 1):
-                line[rows.owner[other]] += run_dot(
-                    rows, other, rows.image, cone.starts[k - 1] if k else 0
-                )

@@ -8,7 +8,8 @@ Rendl, Vanderbei and Wolkowicz, of Kojima, Shindoh and Hara, and of Monteiro.
 
 from sdpstart.kernels.cone cimport Cone, invert, subtract_triple
 from sdpstart.kernels.dense cimport add, backward, cholesky, clear, dot, forward, scale
-from sdpstart.kernels.rows cimport Rows, gram, subtract_combination, subtract_image
+from sdpstart.kernels.gram cimport gram
+from sdpstart.kernels.rows cimport Rows, subtract_combination, subtract_image
 
 cdef struct Triple:
     double* x

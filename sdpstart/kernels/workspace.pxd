@@ -4,6 +4,7 @@ from libc.stdlib cimport calloc, free
 
 from sdpstart.kernels.cone cimport Cone, degree
 from sdpstart.kernels.embedding cimport Embedding
+from sdpstart.kernels.gram cimport PANEL
 from sdpstart.kernels.rows cimport Rows
 from sdpstart.kernels.system cimport Triple
 
@@ -54,6 +55,7 @@ cdef inline void allocate(Pool* pool, Embedding* e, int entries) noexcept nogil:
         e.degree += degree(cone, k)
     cone.first, cone.second = reals(pool, longest), reals(pool, longest)
     rows.image, rows.units, rows.value = reals(pool, longest), reals(pool, m), reals(pool, entries)
+    rows.panel = reals(pool, PANEL * longest)
     rows.part_of, rows.first_run = integers(pool, e.dim), integers(pool, cone.count + 2)
     rows.first_entry, rows.owner = integers(pool, entries + 1), integers(pool, entries)
     rows.position, rows.entry_owner = integers(pool, entries), integers(pool, entries)

@@ -1,0 +1,82 @@
+"""The Gram matrix of the constraints in the metric of an iterate."""
+
+from sdpstart.kernels.cone cimport Cone, is_matrix, second_order_triple
+from sdpstart.kernels.dense cimport add, clear, product, scale
+from sdpstart.kernels.rows cimport Rows
+
+cdef enum:
+    PANEL = 8  # images that share one pass over the entries; their sums fit in registers
+
+
+cdef inline void spread(Rows* rows, int run, int start, int n, double* out) noexcept nogil:
+    cdef int e
+    clear(n, out)
+    for e in range(rows.first_entry[run], rows.first_entry[run + 1]):
+        out[rows.position[e] - start] = rows.value[e]
+
+
+cdef inline void run_triple(
+    Rows* rows, Cone* cone, int k, int run, double* x, double* z
+) noexcept nogil:
+    """Put x A z in `image`, for the run's part of a constraint. Its empty rows cost nothing."""
+    cdef int e, at, used = 0, row = 0, n = cone.sizes[k], start = cone.starts[k]
+    if not is_matrix(cone, k):
+        spread(rows, run, start, n, cone.first)
+        second_order_triple(n, x + start, cone.first, z + start, rows.image)
+        return
+    for e in range(rows.first_entry[run], rows.first_entry[run + 1]):
+        at = rows.position[e] - start
+        if used and at < row + n:
+            add(n, rows.value[e], z + start + (at - row) * n, cone.second + (used - 1) * n)
+        else:
+            row = at - at % n
+            scale(n, 1, x + start + row, cone.first + used * n)
+            scale(n, rows.value[e], z + start + (at - row) * n, cone.second + used * n)
+            used += 1
+    product(n, used, cone.first, cone.second, rows.image)
+
+
+cdef inline void keep_image(Rows* rows, int j, int first, int end, int start, int n) noexcept nogil:
+    """As image j of the panel. Of its n numbers, the runs `first` to `end` may need only a few."""
+    cdef int i, at
+    if rows.first_entry[end] - rows.first_entry[first] < n:
+        for i in range(rows.first_entry[first], rows.first_entry[end]):
+            at = rows.position[i] - start
+            rows.panel[PANEL * at + j] = rows.image[at]
+    else:
+        for i in range(n):
+            rows.panel[PANEL * i + j] = rows.image[i]
+
+
+cdef inline void add_products(
+    Rows* rows, int first, int width, int end, int start, double* out
+) noexcept nogil:
+    """Of the panel, which holds the images of `width` runs from `first`, with those up to `end`."""
+    cdef double sums[PANEL]
+    cdef double* line
+    cdef int run, e, j
+    for run in range(first, end):
+        clear(PANEL, sums)
+        for e in range(rows.first_entry[run], rows.first_entry[run + 1]):
+            add(PANEL, rows.value[e], rows.panel + PANEL * (rows.position[e] - start), sums)
+        line = out + rows.owner[run] * rows.m
+        for j in range(width):
+            line[rows.owner[first + j]] += sums[j]
+
+
+cdef inline void gram(Rows* rows, Cone* cone, double* x, double* z, double* out) noexcept nogil:
+    """The lower triangle of <A_i, {x A_j z}>. Free variables count with the plain dot product."""
+    cdef int k, j, first, width, end, start
+    clear(rows.m * rows.m, out)
+    for k in range(cone.count + 1):
+        start, first, end = cone.starts[k - 1] if k else 0, rows.first_run[k], rows.first_run[k + 1]
+        while first < end:
+            width = min(<int> PANEL, end - first)
+            for j in range(width):
+                if k:
+                    run_triple(rows, cone, k - 1, first + j, x, z)
+                else:
+                    spread(rows, first + j, 0, cone.free, rows.image)
+                keep_image(rows, j, first, end, start, cone.starts[k] - start)
+            add_products(rows, first, width, end, start, out)
+            first += width

@@ -41,10 +41,11 @@ class Judge:
         self.is_lmi, self._keeps_units = form == "lmi", keeps_units
 
     @_quietly
-    def fault(self, claim: Claim, clearance: float = 0.0) -> str | None:
+    def fault(self, claim: Claim, clearance: float = 0.0, thinnest: float = 1.0) -> str | None:
         """Why the evidence does not prove the status, or None if it does.
 
         `clearance` asks a strict point for that share of its largest diagonal entry as a margin.
+        `thinnest` asks an exposing certificate to leave room for no larger share than that.
         """
         point, certificate, chain = claim.point, claim.certificate, claim.chain
         if claim.status == Status.UNDECIDED:
@@ -59,12 +60,13 @@ class Judge:
             if not self._is_strict(point, clearance):
                 return "the point's margin does not exceed its distance to the flat plus rounding"
         elif claim.status == Status.BOUNDARY_FEASIBLE:
-            if (fault := self.point_fault(point)) and not self.is_exactly_feasible(point):
+            if (fault := self._near_point_fault(point)) and not self.is_exactly_feasible(point):
                 return fault
-            is_near = self._by_signs(claim) or self._near.exposes_a_face(self._ray(certificate))
+            ray, tol = self._ray(certificate), min(thinnest, TOLERANCE)
+            is_near = self._by_signs(claim) or self._near.exposes_a_face(ray, tol)
             if not (is_near or (self.units_along_chains and self.certificate_is_exact(claim))):
                 return "the certificate does not expose a face"
-            if self._near.leans_on_tolerance(self._point(point), self._ray(certificate)):
+            if self._near.leans_on_tolerance(self._point(point), ray):
                 return _LEANS
             return self._fault_as_given(claim)
         elif self._is_plainly_refuted(claim) or self._by_signs(claim):
@@ -118,8 +120,9 @@ class Judge:
         """
         if not _is_finite(point):
             return "the point holds NaN or infinity"
-        if self._roomy.is_strict(point):
-            return None
+        return None if self._roomy.is_strict(point) else self._near_point_fault(point)
+
+    def _near_point_fault(self, point: Any) -> str | None:
         balanced = self._point(point)
         if not self._near.is_in_cone(balanced):
             return "the point lies outside the cone"

@@ -94,9 +94,9 @@ class Tolerance:
         size = norm(self.sums.slack(point).value) if self.is_lmi else length(point)
         return max(self._allowed(point), TOLERANCE * size)
 
-    def exposes_a_face(self, certificate: Any) -> bool:
+    def exposes_a_face(self, certificate: Any, tol: float) -> bool:
         z, distance, value, error, _ = self.weigh(certificate)
-        allowed = TOLERANCE * self._length_in_cone(z)
+        allowed = tol * self._length_in_cone(z)
         is_level = abs(value) + error <= allowed * self.measures.reach
         return is_level and 2 * distance < allowed and is_interior(self.dual, z, distance - allowed)
 

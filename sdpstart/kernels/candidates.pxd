@@ -35,7 +35,8 @@ cdef inline bint project_x(Embedding* e, double tau, double room, double* x) noe
             return False
     scale(e.m, tau, e.b, e.p)
     subtract_image(&e.system.rows, x, e.p)
-    return has_room(e, x, room * largest(e.dim, x) + largest(e.m, e.p))
+    # Where room is wanted, it must outlast a correction that is far longer than the residual.
+    return has_room(e, x, room * largest(e.dim, x) + (100 if room else 1) * largest(e.m, e.p))
 
 
 cdef inline void find_slack(Embedding* e, double tau, double* y) noexcept nogil:

@@ -88,22 +88,30 @@ cdef inline void second_order_triple(
         out[i] = on_x * x[i] + on_z * z[i] + (mixed if i else -mixed) * v[i]
 
 
+cdef inline void add_symmetric_product(
+    Cone* cone, int n, double factor, double* left, double* middle, double* right, double* out
+) noexcept nogil:
+    """A multiple of the symmetric part of left' middle right."""
+    cdef double* whole = cone.second
+    cdef int i, j
+    product(n, n, middle, left, cone.first)
+    product(n, n, cone.first, right, whole)
+    for i in range(n):
+        for j in range(n):
+            out[i * n + j] += 0.5 * factor * (whole[i * n + j] + whole[j * n + i])
+
+
 cdef inline void subtract_triple(
     Cone* cone, double* x, double* v, double* z, double* out
 ) noexcept nogil:
     """Take Jordan's triple product {x v z} from `out`. For matrices it is (x v z + z v x) / 2."""
-    cdef int k, n, i, j, start
-    cdef double* whole = cone.second
+    cdef int k, n, start
     for k in range(cone.count):
         n, start = cone.sizes[k], cone.starts[k]
         if n == 1:
             out[start] -= x[start] * v[start] * z[start]
         elif is_matrix(cone, k):
-            product(n, n, v + start, x + start, cone.first)
-            product(n, n, cone.first, z + start, whole)
-            for i in range(n):
-                for j in range(n):
-                    out[start + i * n + j] -= 0.5 * (whole[i * n + j] + whole[j * n + i])
+            add_symmetric_product(cone, n, -1, x + start, v + start, z + start, out + start)
         else:
-            second_order_triple(n, x + start, v + start, z + start, whole)
-            add(n, -1, whole, out + start)
+            second_order_triple(n, x + start, v + start, z + start, cone.second)
+            add(n, -1, cone.second, out + start)

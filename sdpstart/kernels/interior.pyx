@@ -6,7 +6,7 @@ from sdpstart.kernels.dense cimport dot, scale
 from sdpstart.kernels.embedding cimport Embedding
 from sdpstart.kernels.rows cimport load
 from sdpstart.kernels.stopping cimport X, Y, Task, search
-from sdpstart.kernels.workspace cimport Pool, allocate, reals, release
+from sdpstart.kernels.workspace cimport Pool, allocate, allocate_qr, reals, release
 
 
 cdef double normalise(int n, double* side, int degree) noexcept nogil:
@@ -43,6 +43,7 @@ def run(
     const double[:, ::1] b,
     const double[:, ::1] c,
     aim,
+    bint affords_qr,
     double[:, ::1] x,
     double[:, ::1] y,
     double[:, ::1] mus,
@@ -55,12 +56,14 @@ def run(
     cdef Pool pool
     cdef Py_ssize_t k
     task.goal, task.room, task.least_mu = aim.goal, aim.room, aim.least_mu
+    task.thinnest = aim.thinnest
     task.relative, task.spare, task.most_steps = aim.relative, aim.spare, mus.shape[1]
     task.offsets, task.offset_count, task.centrings = &offsets[0], offsets.shape[0], aim.centrings
     e.m, e.system.cone.count = b.shape[1], sizes.shape[0]
     e.system.cone.starts, e.system.cone.sizes = &starts[0], &sizes[0]
     pool.count, pool.has_failed = 0, False
     allocate(&pool, &e, indices.shape[0])
+    allocate_qr(&pool, &e, affords_qr)
     task.trial.x, task.trial.y = reals(&pool, e.dim), reals(&pool, e.m)
     try:
         if pool.has_failed:

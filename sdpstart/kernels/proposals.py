@@ -14,6 +14,7 @@ from sdpstart.arrays import Array
 from sdpstart.kernels.layout import Layout
 
 MOST_STEPS = 50  # about ten are usual
+_MOST_QR_WORK = 5e6  # multiplications, or about half a millisecond a step
 
 _compiled: Any = None
 if os.environ.get("SDPSTART_KERNEL") != "0":
@@ -28,7 +29,11 @@ def is_available() -> bool:
 
 
 class Found(IntEnum):
-    """What looks interior. A pair is an X and a y with a small gap."""
+    """What looks interior. A pair is an X and a y with a small gap.
+
+    In a near pair only one of them looks interior. A face is a point of the goal's form, and a
+    certificate that there is no interior.
+    """
 
     NOTHING = 0
     X = 1
@@ -36,6 +41,8 @@ class Found(IntEnum):
     PAIR = 3
     X_RAY = 4
     Y_RAY = 5
+    FACE = 6
+    NEAR_PAIR = 7
 
 
 class Aim(NamedTuple):
@@ -54,6 +61,7 @@ class Aim(NamedTuple):
     spare: float = 1.0
     # Last steps that only centre. Off the central path a point errs by the root of the gap.
     centrings: int = 2
+    thinnest: float = 0.0  # a face is proposed only once mu is below this
 
 
 class Proposals(NamedTuple):
@@ -88,7 +96,8 @@ def propose(
     if values.size and steps:
         rows = indptr.astype(np.intc, copy=False), indices.astype(np.intc, copy=False)
         data = map(np.ascontiguousarray, (*rows, values, b, c))
-        _compiled.run(layout.starts, layout.sizes, *data, aim, x, y, mus, outcomes)
+        affords_qr = aim.goal == Found.PAIR and m * m * int(dim) < _MOST_QR_WORK
+        _compiled.run(layout.starts, layout.sizes, *data, aim, affords_qr, x, y, mus, outcomes)
     if layout.real is not None:
         x = np.ascontiguousarray(x @ layout.real.T)
     return Proposals(outcomes[0], outcomes[1], x, y, mus)

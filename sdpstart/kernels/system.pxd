@@ -9,6 +9,7 @@ Rendl, Vanderbei and Wolkowicz, of Kojima, Shindoh and Hara, and of Monteiro.
 from sdpstart.kernels.cone cimport Cone, invert, subtract_triple
 from sdpstart.kernels.dense cimport add, backward, cholesky, clear, dot, forward, scale
 from sdpstart.kernels.gram cimport gram
+from sdpstart.kernels.orthogonal cimport Orthogonal, add_by_q, factor_by_qr
 from sdpstart.kernels.rows cimport Rows, subtract_combination, subtract_image
 
 cdef struct Triple:
@@ -25,6 +26,8 @@ cdef struct System:
     double* factor  # of the Gram matrix
     double* border  # per free variable, its column of A divided by `factor`
     double* border_factor  # of the Gram matrix of `border`
+    Orthogonal qr
+    bint may_use_qr, uses_qr
 
 
 cdef inline bint lifted_cholesky(int n, const double* matrix, double* factor) noexcept nogil:
@@ -41,15 +44,37 @@ cdef inline bint lifted_cholesky(int n, const double* matrix, double* factor) no
     return False
 
 
-cdef inline bint factorise(System* system, double* x, double* s) noexcept nogil:
+cdef inline bint is_blurred(int n, const double* matrix, const double* factor) noexcept nogil:
+    """Whether a pivot has lost all but about four digits."""
+    cdef int i
+    for i in range(n):
+        if not factor[i * n + i] * factor[i * n + i] > 1e-12 * matrix[i * n + i] > 0:
+            return True
+    return False
+
+
+cdef inline bint factor_gram(System* system, bint is_first) noexcept nogil:
+    """QR takes over from a blurred factor. If the first one is, the rows are dependent."""
+    cdef Rows* rows = &system.rows
+    if not system.uses_qr:
+        gram(rows, &system.cone, system.x, system.z, system.unfactored)
+        if not lifted_cholesky(rows.m, system.unfactored, system.factor):
+            return False
+        if system.may_use_qr and is_blurred(rows.m, system.unfactored, system.factor):
+            system.may_use_qr = system.uses_qr = not is_first
+    if not system.uses_qr:
+        return True
+    return factor_by_qr(&system.qr, rows, &system.cone, system.x, system.z, system.factor)
+
+
+cdef inline bint factorise(System* system, double* x, double* s, bint is_first) noexcept nogil:
     cdef Rows* rows = &system.rows
     cdef int i, j, m = rows.m, free = system.cone.free
     cdef double* border = system.border
     system.x = x
-    if not invert(&system.cone, s, system.z):
-        return False
-    gram(rows, &system.cone, x, system.z, system.unfactored)
-    if not lifted_cholesky(m, system.unfactored, system.factor):
+    if is_first:
+        system.may_use_qr, system.uses_qr = system.qr.columns != NULL, False
+    if not (invert(&system.cone, s, system.z) and factor_gram(system, is_first)):
         return False
     clear(free * m, border)
     for i in range(rows.first_entry[rows.first_run[1]]):
@@ -76,9 +101,12 @@ cdef inline void solve(System* system, double* p, double* d, double* t, Triple o
     backward(free, system.border_factor, out.x)
     for i in range(free):
         add(m, -out.x[i], system.border + i * m, out.y)
+    if system.uses_qr:
+        add_by_q(&system.qr, cone, m, out.y, out.x)
     backward(m, system.factor, out.y)
     scale(cone.dim, 1, d, out.s)
     subtract_combination(&system.rows, out.y, out.s)
     clear(free, out.s)
-    scale(cone.dim - free, 1, t + free, out.x + free)
-    subtract_triple(cone, system.x, out.s, system.z, out.x)
+    if not system.uses_qr:
+        scale(cone.dim - free, 1, t + free, out.x + free)
+        subtract_triple(cone, system.x, out.s, system.z, out.x)

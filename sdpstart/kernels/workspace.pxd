@@ -2,16 +2,17 @@
 
 from libc.stdlib cimport calloc, free
 
-from sdpstart.kernels.cone cimport Cone, degree
+from sdpstart.kernels.cone cimport Cone, degree, is_matrix
 from sdpstart.kernels.embedding cimport Embedding
 from sdpstart.kernels.gram cimport PANEL
+from sdpstart.kernels.orthogonal cimport Orthogonal
 from sdpstart.kernels.rows cimport Rows
 from sdpstart.kernels.system cimport Triple
 
 cdef struct Pool:
     int count
     bint has_failed
-    void* arrays[40]
+    void* arrays[48]
 
 
 cdef inline void* taken(Pool* pool, size_t length, size_t width) noexcept nogil:
@@ -69,3 +70,15 @@ cdef inline void allocate(Pool* pool, Embedding* e, int entries) noexcept nogil:
         for k in range(cone.count):
             for i in range(cone.starts[k], cone.starts[k + 1]):
                 rows.part_of[i] = k + 1
+
+
+cdef inline void allocate_qr(Pool* pool, Embedding* e, bint is_wanted) noexcept nogil:
+    """Without `columns` the steps keep to the Gram matrix."""
+    cdef Orthogonal* qr = &e.system.qr
+    cdef int k
+    qr.columns = NULL
+    for k in range(e.system.cone.count):
+        is_wanted &= is_matrix(&e.system.cone, k)
+    if is_wanted and e.m <= e.dim:
+        qr.columns, qr.reflectors = reals(pool, e.m * e.dim), reals(pool, e.m)
+        qr.u, qr.v, qr.work = reals(pool, e.dim), reals(pool, e.dim), reals(pool, e.dim)

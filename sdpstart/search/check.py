@@ -72,11 +72,12 @@ def checked_tol(cone: Cone, method: str, tol: float | None) -> float:
 def verdict(search: Search, question: Question, guess: Array | None) -> Finding:
     if guess is not None and search.method != "a3" and question.judge.is_strict(guess):
         return Finding(Status.STRICTLY_FEASIBLE, guess)
-    if search.method == "auto" and (
-        quick := proven_by_the_kernel(question, search.monitor, search.tol, guess)
-    ):
-        return quick
-    finding = search.first_proven(question, guess)
+    finding = None
+    if search.method == "auto":
+        finding = proven_by_the_kernel(question, search.monitor, search.tol, guess)
+    if finding and finding.status != Status.BOUNDARY_FEASIBLE:
+        return finding
+    finding = finding or search.first_proven(question, guess)
     return second_opinion(search, question, finding) or finding
 
 

@@ -16,6 +16,7 @@ from sdpstart.cones.semidefinite import Semidefinite
 from sdpstart.kernels import Aim, Found, Layout, Proposals
 from sdpstart.monitor import Monitor
 from sdpstart.presolve import Finding, Question
+from sdpstart.presolve.stack import EXACT_RULES
 from sdpstart.problem import Form, Problem, cost_vector
 from sdpstart.result import Status
 from sdpstart.search.first_projection import projected_identity
@@ -46,7 +47,7 @@ def step_seconds(problem: Problem) -> float:
 
 
 def aim_at_a_verdict(form: Form, tol: float) -> Aim:
-    return Aim(POINT[form], max(ROOM, tol), tol)
+    return Aim(POINT[form], max(ROOM, tol), 1e-4 * tol, thinnest=tol)
 
 
 def proposal_for(problem: Problem, aim: Aim, monitor: Monitor) -> Proposals:
@@ -66,7 +67,7 @@ def report_steps(proposal: Proposals, monitor: Monitor) -> None:
 def proven_by_the_kernel(
     question: Question, monitor: Monitor, tol: float, guess: Array | None = None
 ) -> Finding | None:
-    """A strict point or an exact certificate. Whatever needs a tolerance is left to the search."""
+    """A strict point, an exact certificate, or a plain face. The rest is left to the search."""
     seconds, judge, form = step_seconds(question.problem), question.judge, question.form
     if not (seconds <= DEAREST_STEP and USUAL_STEPS * seconds < monitor.remaining):
         return None
@@ -83,10 +84,21 @@ def proven_by_the_kernel(
         finding = Finding(Status.STRICTLY_FEASIBLE, point)
     elif found == RAY[form] and judge.is_exactly_refuted(certificate):
         finding = Finding(Status.INFEASIBLE, certificate=certificate)
+    elif found == Found.FACE:
+        finding = Finding(Status.BOUNDARY_FEASIBLE, point, certificate)
+        if not _is_a_plain_face(question, finding, tol):
+            return None
     else:
         return None
     report_steps(proposal, monitor)
     return finding
+
+
+def _is_a_plain_face(question: Question, finding: Finding, tol: float) -> bool:
+    """Exact elimination gives better evidence, and sees what is infeasible only by a hair."""
+    if any(rule(question) for rule in EXACT_RULES):
+        return False
+    return question.judge.fault(finding, thinnest=tol) is None
 
 
 def _projections(

@@ -101,6 +101,7 @@ def test_a_ray_of_a_second_order_cone():
     np.testing.assert_allclose(reduction.offset, 0, atol=1e-7)
 
 
+@pytest.mark.usefixtures("general_path")
 def test_opposed_inequalities_need_no_search():
     equality = Problem([[1, 1, 1, 0], [2, 2, 0, -1]], [1, 2])
     lmi = Problem([[1, -2, -1, 0], [1, -2, 0, -1]], [0, 0], [1, -2, 0, 0])

@@ -8,7 +8,7 @@ from sdpstart.arrays import Array
 from sdpstart.evidence.optimum import Accuracy
 from sdpstart.kernels import Aim, Found
 from sdpstart.presolve import Finding
-from sdpstart.problem import FORMS, Form, Problem
+from sdpstart.problem import FORMS, OTHER, Form, Problem
 from sdpstart.result import Status
 from sdpstart.search import kernel
 from sdpstart.search.strategy import DEFAULT_TOL
@@ -35,7 +35,7 @@ def _with_least_free_part(problem: Problem, x: Array) -> Array:
 
 
 class KernelEngine(Engine):
-    """It runs once, before any presolve, and offers only what the judge can prove.
+    """It runs once, before any presolve, and offers only what rests on a proof.
 
     Its work is not counted, so that after a failure the others choose as they would without it.
     """
@@ -64,6 +64,8 @@ class KernelEngine(Engine):
             if all(witness.is_proven for witness in pair):
                 for witness in pair:
                     best.consider(witness)
+        elif found == Found.NEAR_PAIR:
+            self._offer_near(_with_least_free_part(best.problem, x), y)
         elif found == Found.X_RAY:
             self._refute("lmi", Finding(Status.INFEASIBLE, certificate=x))
         elif found == Found.Y_RAY:
@@ -78,6 +80,20 @@ class KernelEngine(Engine):
         aim = aim_at_the_optimum(self.best.accuracy)
         return aim._replace(room=_LEAST_ROOM) if aim.relative < DEFAULT_EPS else aim
 
+    def _offer_near(self, x: Array, y: Array) -> None:
+        """A strict point rules out a duality gap. Where presolve finds a face or better units, the
+        other engines get further than this."""
+        best, view = self.best, self.best.original
+        pair = map(best.witness_of, FORMS, (x, y))
+        strict = next((each for each in pair if each.judge.is_strict(each.point)), None)
+        if strict is None or self.stage.uncut is not view or best.refuted:
+            return
+        form = OTHER[strict.form]
+        near = best.witness_of(form, view.on_flat(form, y if form == "lmi" else x))
+        if view.respects_exact_face(form, near.point):
+            best.consider(best.witness_of(strict.form, strict.point, is_proven=True))
+            best.consider(near)
+
     def _refute(self, form: Form, finding: Finding) -> None:
         """A ray of the own form shows it unbounded only if it has a point."""
         best, question = self.best, self.best.original.question
@@ -89,5 +105,5 @@ class KernelEngine(Engine):
         verdict = kernel.proven_by_the_kernel(question(best.own), self.run.monitor, DEFAULT_TOL)
         if verdict and verdict.status == Status.INFEASIBLE:
             best.refute(best.own, verdict)
-        elif verdict:
+        elif verdict and verdict.status == Status.STRICTLY_FEASIBLE:
             best.consider(best.witness_of(best.own, verdict.point, is_proven=True))

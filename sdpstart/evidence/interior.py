@@ -19,11 +19,13 @@ from sdpstart.compact import Compact, Point, entries_at
 from sdpstart.cones import Cone, Nonsymmetric
 from sdpstart.cones.base import Batch
 from sdpstart.cones.semidefinite import Semidefinite, adjoint
+from sdpstart.evidence.band import Band, band_of
 from sdpstart.evidence.dense_core import cholesky_ends
 from sdpstart.evidence.sums import UNDERFLOW
 
 _SPARE_ROUNDINGS = 24  # for the shift, the symmetrising, and a user's check by eigenvalues
 _ALWAYS_DENSE = 100  # up to this order a dense factorisation costs less than looking for zeros
+_WORTH_DISCS = 70  # from this order a dense factorisation costs several passes over the matrix
 _LARGEST_DENSE = 4000  # beyond this order a dense copy takes too much memory, if it is mostly zero
 _FEW_PER_ROW = 12  # a matrix this sparse seldom fills in enough to lose to a dense factorisation
 _USUAL_FILL = 200  # entries per row of a sparse factor, assumed until they can be counted
@@ -37,6 +39,9 @@ def is_interior(
     A low-rank term can only help, so it is left out. `errors` are further ones in the entries of
     `cone.nonsymmetric`, whose sizes may lie too far apart for one floor per block.
     """
+    if band := band_of(cone):
+        entries = x if isinstance(x, np.ndarray) else np.bincount(x.index, x.values, cone.dim)
+        return _band_is_definite(band, entries, floor)
     end = cone.degree
     floors = floor if isinstance(floor, np.ndarray) else np.full(end, floor)
     for batch, span in reversed(cone.batches):  # the orthant is the cheapest to refute
@@ -85,6 +90,8 @@ def is_definite(matrix: Matrix, floor: Array | float) -> bool:
 def are_interior(cone: Cone, x: Array, floors: Array) -> Array:
     """`is_interior` for each row of x, with a floor for each, in a symmetric cone."""
     holds = np.isfinite(x).all(axis=1) & (floors < np.inf)
+    if len(x) == 1 and (band := band_of(cone)):
+        return holds & _band_is_definite(band, x[0], float(floors[0]))
     for batch, span in cone.batches:
         if isinstance(batch, Semidefinite):
             stack = batch.stack(x[:, span])
@@ -119,13 +126,28 @@ def _cholesky_ends_on_each(stack: Array) -> Any:
     return np.concatenate([_cholesky_ends_on_each(part) for part in (stack[:half], stack[half:])])
 
 
-def _allowance(diagonal: Array, floor: Array | float, terms: int, per_row: int) -> Array:
+def _allowance(diagonal: Array, floor: Array | float, terms: Any, per_row: Any) -> Array:
     """What to take off the diagonal, if sums have `terms` terms and E has `per_row` entries."""
-    rounding = EPS * (_SPARE_ROUNDINGS + terms / 2) * per_row
-    return floor + rounding * (np.abs(diagonal) + np.abs(floor)) + UNDERFLOW
+    rounding = (EPS * _SPARE_ROUNDINGS + EPS / 2 * terms) * per_row
+    return rounding * (np.abs(diagonal) + abs(floor)) + (floor + UNDERFLOW)
+
+
+def _is_dominant(diagonal: Array, radius: Array, floor: Array, order: int) -> bool:
+    """Gershgorin's test."""
+    return bool((diagonal - _allowance(diagonal, floor, 4 * order, 1) > radius).all())
+
+
+def _band_is_definite(band: Band, x: Array, floor: Array | float) -> bool:
+    rows = band.of(x)
+    diagonal = rows[:, 0]
+    diagonal -= _allowance(diagonal, floor, band.orders, band.orders)
+    factor, failed = lapack.dpbtrf(rows.T, lower=True, overwrite_ab=True)
+    return not failed and bool(factor[0].dot(band.orders) < np.inf)
 
 
 def _dense_is_interior(batch: Batch, x: Array, floor: Array) -> bool:
+    if isinstance(batch, Semidefinite) and (batch.count, batch.width) == (1, 1):
+        return _matrix_is_interior(x.reshape(batch.size, -1), floor)
     if isinstance(batch, Semidefinite):
         stack, terms = batch.stack(x), batch.size * batch.width**2
         shifted = batch.flatten(stack + adjoint(stack))
@@ -137,13 +159,29 @@ def _dense_is_interior(batch: Batch, x: Array, floor: Array) -> bool:
     return batch.exceeds(shifted, 0.0)
 
 
+def _matrix_is_interior(matrix: Array, floor: Array) -> bool:
+    """Its first row tells whether the diagonal may dominate."""
+    n, diagonal = len(matrix), matrix.diagonal()
+    if not (diagonal > floor).all():
+        return False
+    if n >= _WORTH_DISCS and np.abs(matrix[0]).sum() < 2 * diagonal[0]:
+        sizes, halves = np.abs(matrix), np.full(n, 0.5)
+        sizes.flat[:: n + 1] = 0
+        if _is_dominant(diagonal, sizes @ halves + halves @ sizes, floor, n):
+            return True
+    doubled = matrix + matrix.T
+    doubled.flat[:: n + 1] = 2 * (diagonal - _allowance(diagonal, floor, n, n))
+    factor, failed = lapack.dpotrf(doubled.T, lower=True, overwrite_a=True, clean=False)
+    return not failed and bool(factor.trace() < np.inf)
+
+
 def _sparse_is_interior(batch: Batch, index: Array, values: Array, floor: Array) -> bool:
     if isinstance(batch, Semidefinite) and batch.size > _ALWAYS_DENSE:
         n, (row, column, _, sign) = batch.degree, batch.locate(index)
         on_diagonal = (row == column) & (sign > 0)
         diagonal, off = np.bincount(row, values * on_diagonal, n), np.abs(values) * ~on_diagonal
         radius = (np.bincount(row, off, n) + np.bincount(column, off, n)) / 2
-        if (diagonal - _allowance(diagonal, floor, 4 * batch.size, 1) > radius).all():  # Gershgorin
+        if _is_dominant(diagonal, radius, floor, batch.size):
             return True
         is_large = batch.size > _LARGEST_DENSE and len(index) < batch.dim / 20
         if is_large or len(index) <= _FEW_PER_ROW * n:

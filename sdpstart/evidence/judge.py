@@ -23,7 +23,8 @@ from sdpstart.evidence.on_face import past_exact_links
 from sdpstart.evidence.roomy import Roomy
 from sdpstart.evidence.sums import Sums
 from sdpstart.evidence.tolerance import CHAIN_TOL, TOLERANCE, Tolerance
-from sdpstart.evidence.units import Units, balanced_units
+from sdpstart.evidence.units import Units, balance_of, units_by
+from sdpstart.flats.balance import Balance
 from sdpstart.problem import Form, Problem
 from sdpstart.result import Status
 
@@ -176,7 +177,7 @@ class Judge:
     def units(self) -> Units | None:
         if self._keeps_units:
             return None
-        return balanced_units(self.problem, self.form, self.sums.pattern)
+        return units_by(self._balance.steady, self.problem, self.sums.pattern)
 
     @cached_property
     def units_along_chains(self) -> Units | None:
@@ -184,7 +185,7 @@ class Judge:
         x[k + 1] >= 3 x[k], and mislead as often, so no tolerance is measured in them."""
         if self._keeps_units:
             return None
-        units = balanced_units(self.problem, self.form, self.sums.pattern, drifts=True)
+        units = units_by(self._balance.drifting, self.problem, self.sums.pattern)
         is_same = units and self.units and np.array_equal(units.lines, self.units.lines)
         return None if is_same else units
 
@@ -193,6 +194,10 @@ class Judge:
         if self.units is None:
             return self.as_given.measures
         return Measures(Sums(self.units.problem, self.sums.pattern), self.form)
+
+    @cached_property
+    def _balance(self) -> Balance:
+        return balance_of(self.problem, self.form, self.sums.pattern)
 
     @cached_property
     def _near(self) -> Tolerance:

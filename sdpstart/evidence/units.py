@@ -10,7 +10,7 @@ from sdpstart.arrays import Array, with_values
 from sdpstart.compact import Compact, Point
 from sdpstart.cones import Cone
 from sdpstart.cones.semidefinite import Semidefinite
-from sdpstart.flats.balance import balancing_exponents
+from sdpstart.flats.balance import Balance, Exponents, balancing_exponents
 from sdpstart.flats.pattern import Pattern, lines_at
 from sdpstart.problem import Form, Problem, from_rows
 
@@ -38,12 +38,14 @@ class Units:
         return congruent(self.problem.cone, 1 / self.lines, x)
 
 
-def balanced_units(
-    problem: Problem, form: Form, pattern: Pattern, drifts: bool = False
-) -> Units | None:
-    """None where the given units are good enough. `drifts` follows small steps along chains."""
+def balance_of(problem: Problem, form: Form, pattern: Pattern) -> Balance:
     data = problem.rows.data, problem.b, problem.cost.data
-    if (exponents := balancing_exponents(pattern, *data, form == "lmi", drifts)) is None:
+    return balancing_exponents(pattern, *data, form == "lmi")
+
+
+def units_by(exponents: Exponents | None, problem: Problem, pattern: Pattern) -> Units | None:
+    """None also where the change would not be exact."""
+    if exponents is None:
         return None
     with np.errstate(over="ignore"):
         units = Units(problem, pattern, 2.0**exponents.lines, 2.0**exponents.constraints)

@@ -40,6 +40,13 @@ class Exponents(NamedTuple):
     lines: Array
 
 
+class Balance(NamedTuple):
+    """Each is None where the given units are good enough. `drifting` follows small steps too."""
+
+    steady: Exponents | None
+    drifting: Exponents | None
+
+
 class _Terms(NamedTuple):
     """Each term adds three unknowns to a logarithm."""
 
@@ -49,29 +56,32 @@ class _Terms(NamedTuple):
 
 
 def balancing_exponents(
-    pattern: Pattern, values: Array, b: Array, cost: Array, is_lmi: bool, drifts: bool = False
-) -> Exponents | None:
-    """None where the given units are good enough. `values` and `cost` are the stored entries."""
+    pattern: Pattern, values: Array, b: Array, cost: Array, is_lmi: bool
+) -> Balance:
+    """`values` and `cost` are the stored entries."""
     m, own = len(b), cost if is_lmi else b[b != 0]
     sizes = np.abs(np.concatenate([values, own]))
     if not len(values) or sizes.max() <= sizes.min() * _EVEN_RATIO:
-        return None
+        return Balance(None, None)
     count, data = m + pattern.lines + 2, (values, b, cost, is_lmi)
     terms = _terms(pattern, _sample(pattern, m), *data)
     fit = _least_squares(terms, count)
     if _spread(terms, fit, m, pattern) < _WORTHWHILE_BITS:
-        return None
+        return Balance(None, None)
     if _spread(terms, fit := _without_dust(terms, fit), m, pattern) < _WORTHWHILE_BITS:
-        return None
+        return Balance(None, None)
     terms = _terms(pattern, np.flatnonzero(pattern.is_upper[pattern.slot]), *data)
     fit = _without_dust(terms, fit)  # the sample may have missed a matrix's few large entries
     if _unevenness(terms, fit, m) > _unevenness(terms, 0 * fit, m) + _DRAGGED_BITS:
         fit = _by_component(terms, fit, m)
-    if not drifts:
-        fit = fit - drift_of(fit, terms.unknowns[:, terms.weights == 1], _WORTHWHILE_BITS)
+    steady = fit - drift_of(fit, terms.unknowns[:, terms.weights == 1], _WORTHWHILE_BITS)
+    return Balance(_exponents(terms, steady, m, pattern), _exponents(terms, fit, m, pattern))
+
+
+def _exponents(terms: _Terms, fit: Array, m: int, pattern: Pattern) -> Exponents | None:
     if _spread(terms, fit, m, pattern) < _WORTHWHILE_BITS:
         return None
-    is_used = _is_used(terms.unknowns, count)[m + 1 : -1]
+    is_used = _is_used(terms.unknowns, len(fit))[m + 1 : -1]
     lines = fit[m + 1 : -1]
     centre = lines[is_used].mean()
     return Exponents(
@@ -86,9 +96,9 @@ def _is_used(unknowns: Array, count: int) -> Array:
 
 def _spread(terms: _Terms, fit: Array, m: int, pattern: Pattern) -> float:
     """Only where free variables are eliminated do the constraints' own units enter a decision."""
-    is_used = _is_used(terms.unknowns[:, terms.weights == 1], len(fit))
+    is_used = _is_used(terms.unknowns.compress(terms.weights == 1, axis=1), len(fit))
     lines, constraints = fit[m + 1 : -1][is_used[m + 1 : -1]], fit[:m][is_used[:m]]
-    return max(np.ptp(lines), np.ptp(constraints) / 2 if pattern.cone.free else 0)
+    return max(lines.max() - lines.min(), np.ptp(constraints) / 2 if pattern.cone.free else 0)
 
 
 def _sample(pattern: Pattern, m: int) -> Array:
@@ -177,13 +187,15 @@ def _by_component(terms: _Terms, fit: Array, m: int) -> Array:
 
 
 def _least_squares(terms: _Terms, count: int) -> Array:
-    unknowns, weights = terms.unknowns, np.tile(terms.weights, 3)
-    target = -np.bincount(unknowns.ravel(), np.tile(terms.logs, 3) * weights, count)
-    first, second = unknowns.ravel(), np.roll(unknowns, 1, axis=0).ravel()
+    unknowns, weights = terms.unknowns, np.concatenate([terms.weights] * 3)
+    first, second = unknowns.ravel(), unknowns[[2, 0, 1]].ravel()
+    target = -np.bincount(first, np.concatenate([terms.logs * terms.weights] * 3), count)
     diagonal = np.bincount(first, weights, count) + _RIDGE
     if count <= _MOST_DENSE:
         pairs = np.bincount(first * count + second, weights, count**2).reshape(count, count)
-        return lapack.dposv(pairs + pairs.T + np.diag(diagonal), target)[1]
+        normal = pairs + pairs.T
+        normal.flat[:: count + 1] += diagonal
+        return lapack.dposv(normal, target)[1]
     pairs = sp.csr_array((weights, (first, second)), shape=(count, count))
     normal = pairs + pairs.T + sp.diags_array(diagonal)
     return cg(

@@ -74,7 +74,7 @@ def _entry_bits(question: Question) -> Array | None:
     before = [block for block, at in zip(cone.blocks, cone.offsets, strict=True) if at < first]
     loose = Cone([*before, ("nonneg", cone.dim - first)])  # each entry gets a unit of its own
     data = problem.rows.data, problem.b, problem.cost.data, question.is_lmi
-    fit = balancing_exponents(Pattern(loose, problem.rows, problem.cost), *data, drifts=True)
+    fit = balancing_exponents(Pattern(loose, problem.rows, problem.cost), *data).drifting
     if fit is None:
         return None
     lines = fit.lines[np.searchsorted(loose.diagonal, np.arange(first, stop))]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -28,6 +29,9 @@ from sdpstart.search.second_opinion import second_opinion
 from sdpstart.search.strategy import DEFAULT_TOL, Search
 
 _MOST_REFITTING_WORK = 1e9  # beyond this, a dense fit may cost more than a new search
+
+_Blocks = list[Array] | None
+_BothWays = tuple[Compact | None, Later[_Blocks] | FromOwner[_Blocks]]
 
 
 def check_problem(
@@ -115,8 +119,8 @@ def public_result(question: Question, finding: Finding, monitor: Monitor) -> Res
     if finding.status == Status.INFEASIBLE:
         result.reason = finding.reason or "a hyperplane separates the flat from the cone"
     elif point is not None:
-        matrix = _slack(question, point) if question.is_lmi else point
-        result.compact, result.blocks = _both_ways(problem, matrix)
+        both = _slack(question, point) if question.is_lmi else _both_ways(problem, point)
+        result.compact, result.blocks = both
         result.y = point if question.is_lmi else None
         result.residual = FromOwner(figures.distance_to_flat)
     result.certificate = public_certificate(question, finding)
@@ -139,13 +143,18 @@ def public_certificate(question: Question, finding: Finding) -> Certificate | No
     return wrapped(finding.certificate, tuple(map(wrapped, finding.chain)))
 
 
-def _slack(question: Question, y: Array) -> Point:
-    if is_filled(question.problem):
-        return slack_of(question.problem, y)
-    return question.judge.sums.matrix(question.judge.sums.slack(y).value)
+def _slack(question: Question, y: Array) -> _BothWays:
+    problem = question.problem
+    if is_filled(problem):
+        return None, FromOwner(partial(_slack_blocks, y.copy()))  # the user may change `y`
+    return _both_ways(problem, question.judge.sums.matrix(question.judge.sums.slack(y).value))
 
 
-def _both_ways(problem: Problem, matrix: Point) -> tuple[Compact | None, Later[list[Array] | None]]:
+def _slack_blocks(y: Array, result: Result) -> _Blocks:
+    return result.problem.cone.split(slack_of(result.problem, y))
+
+
+def _both_ways(problem: Problem, matrix: Point) -> _BothWays:
     if isinstance(matrix, Compact):
         return matrix, Later(matrix.blocks)
     return None, Later(problem.cone.split, matrix)

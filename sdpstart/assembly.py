@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain, pairwise
 from numbers import Number
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from sdpstart.exceptions import InputError
 
 _SMALL = 100_000  # numbers; up to this, one dense array is quicker than lists of entries
 _FEW_BLOCKS = 100
+_FORMAT = attrgetter("shape", "dtype")
 _shared_cone = lru_cache(maxsize=32)(Cone)  # a loop builds the same one again and again
 
 
@@ -31,10 +33,13 @@ def assemble(A: Any, C: Any, kinds: Sequence[str] | None) -> tuple[Cone, Sparse,
     else:
         if isinstance(A, str | bytes | dict) or not np.iterable(A):
             raise InputError(f"A must be a list of matrices, not {type(A).__name__}")
-        stack, named = None, [(f"A[{i}]", _blocks(item, f"A[{i}]")) for i, item in enumerate(A)]
-        m = len(named)
+        items = list(A)
+        stack, m, names = None, len(items), map("A[{}]".format, range(len(items)))
+        is_plain = _are_plain(items)
+        pairs = zip(names, items, strict=True)
+        named = list(pairs) if is_plain else [(name, _blocks(item, name)) for name, item in pairs]
     if C is not None:
-        named.append(("C", _blocks(C, "C")))
+        named.append(("C", C if _are_plain([C]) else _blocks(C, "C")))
     cone = infer_cone(named, kinds, stack is not None and stack.dtype.kind == "c")
     if (whole := _as_one_array(cone, stack, [blocks for _, blocks in named], m)) is not None:
         whole, is_bad = cleaned(cone, whole)
@@ -115,7 +120,7 @@ def block_matrices(cone: Cone, row: Sparse) -> Any:
 
 
 def numeric(item: Any, name: str) -> Any:
-    if _is_plain_block(item) or sp.issparse(item):
+    if (type(item) is np.ndarray and item.dtype.kind == "f") or sp.issparse(item):
         return item
     if np.ma.is_masked(item):
         raise InputError(f"{name} has masked entries; fill them first")
@@ -132,8 +137,6 @@ def numeric(item: Any, name: str) -> Any:
 
 def _blocks(item: Any, name: str) -> list[Any]:
     """Nested lists that spell a vector or a square matrix are one block; other lists are many."""
-    if type(item) is list and item and all(map(_is_plain_block, item)):
-        return item
     if isinstance(item, np.ndarray) and (item.ndim == 3 or (item.dtype, item.ndim) == (object, 1)):
         item = list(item)
     if isinstance(item, list | tuple) and not all(isinstance(part, Number) for part in item):
@@ -149,8 +152,14 @@ def _blocks(item: Any, name: str) -> list[Any]:
     return [_at_least_1d(numeric(item, name))]
 
 
-def _is_plain_block(item: Any) -> bool:
-    return type(item) is np.ndarray and item.ndim > 0 and item.dtype.kind in "fc"
+def _are_plain(items: list[Any]) -> bool:
+    """Whether each is a list of blocks already, all of them arrays of floats."""
+    if not ({*map(type, items)} == {list} and all(items)):
+        return False
+    blocks = list(chain.from_iterable(items))
+    if {*map(type, blocks)} != {np.ndarray}:
+        return False
+    return all(shape and dtype.kind in "fc" for shape, dtype in {*map(_FORMAT, blocks)})
 
 
 def _at_least_1d(array: Any) -> Any:
@@ -172,17 +181,17 @@ def infer_cone(
     if kinds is not None and (isinstance(kinds, str) or len(kinds) != count):
         raise InputError(f"cones must list one kind for each of the {count} blocks")
     found = []
-    for k in range(count):
-        given = [blocks[k] for _, blocks in named if blocks[k] is not None]
+    for k, column in enumerate(zip(*(blocks for _, blocks in named), strict=True)):
+        given = [block for block in column if block is not None]
         if not given:
             raise InputError(f"block {k} is None everywhere, so its size is unknown")
-        shape = given[0].shape
+        shape, (shapes, dtypes) = given[0].shape, zip(*{*map(_FORMAT, given)}, strict=True)
         if len(shape) > 2 or shape[0] != shape[-1] or shape[0] == 0:
             raise InputError(f"{_shapes(named, k)[0]}; it must be a square matrix or a vector")
-        if len({block.shape for block in given}) > 1:
+        if len({*shapes}) > 1:
             odd = [block.shape == shape for block in given].index(False)
             raise InputError(f"{_shapes(named, k)[odd]}, but {_shapes(named, k)[0]}")
-        is_complex = all_complex or "c" in {block.dtype.kind for block in given}
+        is_complex = all_complex or "c" in [dtype.kind for dtype in dtypes]
         kind = "nonneg" if len(shape) == 1 else "hermitian" if is_complex else "psd"
         if kinds is not None and (kind, kinds[k]) != ("hermitian", "psd"):
             kind = kinds[k]

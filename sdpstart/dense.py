@@ -41,14 +41,14 @@ def cleaned(cone: Cone, data: Array) -> tuple[Array, Array]:
 
 def compressed(rows: Array) -> Sparse:
     """As CSR, without the overhead of SciPy's own conversion."""
-    (m, width), used = rows.shape, rows.ravel().nonzero()[0]
+    (m, width), used = rows.shape, (rows != 0).ravel().nonzero()[0]
     kind = np.int32 if rows.size + width < 2**31 else np.int64
     starts = used.searchsorted(np.arange(m + 1) * width).astype(kind)
     matrix = object.__new__(sp.csr_array)  # the constructor's checks would take most of the time
     vars(matrix).update(vars(_empty(rows.shape)))
     matrix.data, matrix.indices, matrix.indptr = (
         rows.take(used),
-        (used % width).astype(kind),
+        (used - used // width * width).astype(kind),
         starts,
     )
     return matrix

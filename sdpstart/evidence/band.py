@@ -54,4 +54,4 @@ def _band(groups: tuple[tuple[int, int, int], ...]) -> Band:
     diagonal, steps = (diagonal + rows)[:, None], np.arange(orders.max())
     is_inside = steps < (orders - rows)[:, None]
     steps = steps * is_inside
-    return Band(diagonal + steps, diagonal + steps * orders[:, None], is_inside / 2, orders)
+    return Band(diagonal + steps, diagonal + steps * orders[:, None], is_inside / 2, orders * 1.0)

@@ -7,6 +7,7 @@ each diagonal entry off first. Every allowance is relative to its own row, so un
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def is_definite(matrix: Matrix, floor: Array | float) -> bool:
         shifted = matrix.copy()
         np.fill_diagonal(shifted, diagonal - _allowance(diagonal, floor, n, n))
         factor, failed = lapack.dpotrf(shifted.T, overwrite_a=True, clean=False)
-        return not failed and bool(np.isfinite(factor.diagonal()).all())
+        return _has_ended(factor.diagonal(), failed)
     ends = cholesky_ends(matrix - sp.diags_array(_allowance(diagonal, floor, n, n)))
     if ends is not None:
         return ends
@@ -89,9 +90,10 @@ def is_definite(matrix: Matrix, floor: Array | float) -> bool:
 
 def are_interior(cone: Cone, x: Array, floors: Array) -> Array:
     """`is_interior` for each row of x, with a floor for each, in a symmetric cone."""
-    holds = np.isfinite(x).all(axis=1) & (floors < np.inf)
     if len(x) == 1 and (band := band_of(cone)):
-        return holds & _band_is_definite(band, x[0], float(floors[0]))
+        is_finite = not cone.free or np.isfinite(x).all()
+        return np.array([is_finite and _band_is_definite(band, x[0], float(floors[0]))])
+    holds = np.isfinite(x).all(axis=1) & (floors < np.inf)
     for batch, span in cone.batches:
         if isinstance(batch, Semidefinite):
             stack = batch.stack(x[:, span])
@@ -117,13 +119,18 @@ def _cholesky_ends_on_each(stack: Array) -> Any:
     """NumPy does not say which matrix failed, so the stack is halved until that is plain."""
     if stack.shape[:-2] == (1,) and stack.dtype.kind == "f":  # without the overhead of a stack
         factor, failed = lapack.dpotrf(stack[0].T, clean=False)
-        return np.array([not failed and factor.trace() < np.inf])
+        return np.array([_has_ended(factor.diagonal(), failed)])
     try:
         return np.isfinite(np.linalg.cholesky(stack).diagonal(0, -2, -1)).all(axis=-1)
     except np.linalg.LinAlgError:
         if not (half := len(stack) // 2):
             return np.zeros(stack.shape[:-2], bool)
     return np.concatenate([_cholesky_ends_on_each(part) for part in (stack[:half], stack[half:])])
+
+
+def _has_ended(pivots: Array, failed: int) -> bool:
+    """LAPACK need not notice NaN."""
+    return not failed and math.isfinite(pivots.dot(pivots))
 
 
 def _allowance(diagonal: Array, floor: Array | float, terms: Any, per_row: Any) -> Array:
@@ -142,7 +149,7 @@ def _band_is_definite(band: Band, x: Array, floor: Array | float) -> bool:
     diagonal = rows[:, 0]
     diagonal -= _allowance(diagonal, floor, band.orders, band.orders)
     factor, failed = lapack.dpbtrf(rows.T, lower=True, overwrite_ab=True)
-    return not failed and bool(factor[0].dot(band.orders) < np.inf)
+    return _has_ended(factor[0], failed)
 
 
 def _dense_is_interior(batch: Batch, x: Array, floor: Array) -> bool:
@@ -172,7 +179,7 @@ def _matrix_is_interior(matrix: Array, floor: Array) -> bool:
     doubled = matrix + matrix.T
     doubled.flat[:: n + 1] = 2 * (diagonal - _allowance(diagonal, floor, n, n))
     factor, failed = lapack.dpotrf(doubled.T, lower=True, overwrite_a=True, clean=False)
-    return not failed and bool(factor.trace() < np.inf)
+    return _has_ended(factor.diagonal(), failed)
 
 
 def _sparse_is_interior(batch: Batch, index: Array, values: Array, floor: Array) -> bool:

@@ -7,7 +7,6 @@ rounding of each sum counts against the claim.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,17 +37,18 @@ class Accuracy(NamedTuple):
 
     def allowed(self, objective: Any) -> Any:
         """For a number, or for an array with one per problem."""
-        sizes = [abs(objective + offset) for offset in self.offsets]
-        if isinstance(objective, np.ndarray):
-            return np.maximum(self.absolute, self.relative * reduce(np.minimum, sizes))
-        return max(self.absolute, self.relative * min(sizes))
+        least, most = (np.minimum, np.maximum) if type(objective) is np.ndarray else (min, max)
+        size = abs(objective + self.offsets[0])
+        for offset in self.offsets[1:]:
+            size = least(size, abs(objective + offset))
+        return most(self.absolute, self.relative * size)
 
 
 def absolute_share(cost: Array, b: Array, row_lengths: Array) -> Array:
     """The absolute tolerance shrinks with data whose objectives are all tiny."""
     sides = b / np.where(row_lengths > 0, row_lengths, np.inf)
-    scale = np.sqrt(np.vecdot(cost, cost)) * np.sqrt(np.vecdot(sides, sides))
-    return np.where(scale > 0, np.minimum(scale, 1.0), 1.0)
+    scale = np.vecdot(cost, cost) ** 0.5 * np.vecdot(sides, sides) ** 0.5
+    return np.fmin(scale + (scale == 0), 1.0)
 
 
 def spare_accuracy(accuracy: Accuracy, own: Sum, other: Sum) -> Any:

@@ -90,21 +90,20 @@ def _lengths(vectors: Array) -> Array:
 
 def _residual(rows: Array, point: Array, side: Array | float) -> Array:
     """From above. It is zero only for the equation 0 = 0."""
-    terms = (rows != 0).sum(axis=2)
-    sizes = (np.abs(rows) @ np.abs(point)[..., None])[..., 0] + np.abs(side)
-    residual = np.abs((rows @ point[..., None])[..., 0] - side)
-    return residual + (terms + 2) * EPS * sizes + terms * UNDERFLOW
+    terms, point = np.add.reduce(rows != 0, 2, float), point[:, None]
+    sizes = np.vecdot(np.abs(rows), np.abs(point)) + abs(side)
+    return np.abs(np.vecdot(rows, point) - side) + (terms + 2) * EPS * sizes + terms * UNDERFLOW
 
 
 def _distance(rows: Array, residual: Array, size: Array) -> Array:
     """From above, the shortest step that removes a residual; infinite if that is not small."""
     gram, (_, m, width) = rows @ rows.swapaxes(1, 2), rows.shape
     squares = gram.reshape(len(gram), m * m)[:, :: m + 1]
-    squares[residual == 0] = 1
+    squares += residual == 0
     violation, rounding = _lengths(residual / np.sqrt(squares)), EPS * m * (width + 4)
     sigma = _USUAL_SIGMA * are_definite(gram, (_USUAL_SIGMA**2 + rounding) * squares)
-    if not sigma.all():
+    if np.count_nonzero(sigma) < len(sigma):
         left = sigma == 0
         floor = (ROUGH_SIGMA**2 + rounding) * squares[left]
         sigma[left] = ROUGH_SIGMA * are_definite(gram[left], floor)
-    return np.where(violation <= EQUATION_TOL * size, SAFETY * violation / sigma, np.inf)
+    return SAFETY * violation / (sigma * (violation <= EQUATION_TOL * size))

@@ -27,14 +27,18 @@ cdef struct Task:
     Triple trial, out
 
 
-cdef inline int ray(Embedding* e, Task* task) noexcept nogil:
-    """Against a form of the goal. A value below a millionth of the ray is no clear separation."""
+cdef inline int ray(Embedding* e, Task* task, double mu) noexcept nogil:
+    """Against a form of the goal. A value below a millionth of the ray is no clear separation.
+
+    Once mu is below the room that is wanted, no ray has that much, and a thinner one must do.
+    """
     cdef Triple out = task.out
-    if task.goal != Y and dot(e.m, e.b, e.at.y) > 0 and project_y(e, 0, task.room, out.y):
+    cdef double room = min(task.room, max(mu, task.thinnest))
+    if task.goal != Y and dot(e.m, e.b, e.at.y) > 0 and project_y(e, 0, room, out.y):
         if dot(e.m, e.b, out.y) > 1e-6 * largest(e.m, out.y):
             scale(e.m, -1, out.y, out.y)
             return Y_RAY
-    if task.goal != X and dot(e.dim, e.c, e.at.x) < 0 and project_x(e, 0, task.room, out.x):
+    if task.goal != X and dot(e.dim, e.c, e.at.x) < 0 and project_x(e, 0, room, out.x):
         if -dot(e.dim, e.c, out.x) > 1e-6 * largest(e.dim, out.x):
             return X_RAY
     return NOTHING
@@ -154,7 +158,7 @@ cdef inline int search(Embedding* e, Task* task) noexcept nogil:
         else:
             latest = point(e, task) or face(e, task, mu, last_tau)
         if not (found or latest) and e.kappa > e.tau:
-            latest = ray(e, task)
+            latest = ray(e, task, mu)
         found, idle, last_tau = latest or found, 0 if latest else idle + 1, e.tau
         centrings += is_close
         if found == PAIR:

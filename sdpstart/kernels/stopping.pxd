@@ -44,11 +44,11 @@ cdef inline int ray(Embedding* e, Task* task, double mu) noexcept nogil:
     return NOTHING
 
 
-cdef inline int point(Embedding* e, Task* task) noexcept nogil:
-    if task.goal == X and project_x(e, e.tau, task.room, task.out.x):
+cdef inline int point(Embedding* e, Task* task, double room) noexcept nogil:
+    if task.goal == X and project_x(e, e.tau, room, task.out.x):
         scale(e.dim, 1 / e.tau, task.out.x, task.out.x)
         return X
-    if task.goal == Y and project_y(e, e.tau, task.room, task.out.y):
+    if task.goal == Y and project_y(e, e.tau, room, task.out.y):
         scale(e.m, 1 / e.tau, task.out.y, task.out.y)
         return Y
     return NOTHING
@@ -57,11 +57,14 @@ cdef inline int point(Embedding* e, Task* task) noexcept nogil:
 cdef inline int face(Embedding* e, Task* task, double mu, double last_tau) noexcept nogil:
     """Tau must have settled, or the point may run away. The ranks of x and s must add up, or it
     may lie on a smaller face: then both fall like the root of mu along some direction."""
-    if not (mu < task.thinnest and fabs(e.tau - last_tau) < 0.05 * e.tau):
+    cdef double clear_of_mu = 100 * sqrt(mu)
+    if not (mu < task.thinnest and clear_of_mu < e.tau and fabs(e.tau - last_tau) < 0.05 * e.tau):
         return NOTHING
+    if point(e, task, 1e-16):  # an interior as thin as rounding may yet be proven
+        return task.goal
     scale(e.dim, 1, e.at.x, e.d)
     add(e.dim, 1, e.at.s, e.d)
-    if not min(e.tau, 1.0) > 100 * sqrt(mu) or not has_room(e, e.d, 100 * sqrt(mu)):
+    if not has_room(e, e.d, clear_of_mu):
         return NOTHING
     scale(e.dim, 1 / e.tau, e.at.x, task.out.x)
     scale(e.m, (1 if task.goal == Y else -1) / e.tau, e.at.y, task.out.y)
@@ -156,7 +159,7 @@ cdef inline int search(Embedding* e, Task* task) noexcept nogil:
         if task.goal == PAIR:
             latest = optimum(e, task, found, &is_close)
         else:
-            latest = point(e, task) or face(e, task, mu, last_tau)
+            latest = point(e, task, task.room) or face(e, task, mu, last_tau)
         if not (found or latest) and e.kappa > e.tau:
             latest = ray(e, task, mu)
         found, idle, last_tau = latest or found, 0 if latest else idle + 1, e.tau

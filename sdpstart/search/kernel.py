@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdpstart import kernels
-from sdpstart.arrays import Array
+from sdpstart.arrays import Array, norm
 from sdpstart.cones import Cone
 from sdpstart.cones.second_order import SecondOrder
 from sdpstart.cones.semidefinite import Semidefinite
@@ -26,6 +26,7 @@ RAY: dict[Form, Found] = {"equality": Found.Y_RAY, "lmi": Found.X_RAY}  # it ref
 ROOM = 1e-10  # the relative margin that the judge's cheapest proof needs
 USUAL_STEPS = 12
 DEAREST_STEP = 2e-3  # seconds; up to this a whole run costs less than presolve and set-up
+_APART = 1e-8  # two diagonals that overlap by less have no row in common but for the residuals
 _CHEAP_STEP = 3e-4  # seconds; about what the first projection of the general search takes
 
 
@@ -95,10 +96,15 @@ def proven_by_the_kernel(
 
 
 def _is_a_plain_face(question: Question, finding: Finding, tol: float) -> bool:
-    """Exact elimination gives better evidence, and sees what is infeasible only by a hair."""
+    """Exact elimination sees what is infeasible only by a hair. And where the face is one of
+    whole rows, the search sets those to zero, and may then prove it with no tolerance."""
     if any(rule(question) for rule in EXACT_RULES):
         return False
-    return question.judge.fault(finding, thinnest=tol) is None
+    diagonal = question.cone.diagonal
+    x = question.point_matrix(finding.point)[diagonal]
+    z = question.certificate_matrix(finding.certificate)[diagonal]
+    is_slanted = x @ z > _APART * norm(x) * norm(z)
+    return is_slanted and question.judge.fault(finding, thinnest=tol) is None
 
 
 def _projections(

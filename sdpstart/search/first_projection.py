@@ -6,8 +6,8 @@ of the identity's part along the flat. Only the entries that the data touches ar
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from scipy.linalg import lapack
@@ -15,8 +15,10 @@ from scipy.linalg import lapack
 from sdpstart.arrays import Array, Sparse, combination, entry_rows, norm, ranked
 from sdpstart.compact import Compact, Point, expanded
 from sdpstart.flats import LmiFlat
+from sdpstart.linalg.costs import CALL, TOUCH, cholesky_seconds
 from sdpstart.linalg.gram import cholesky_solve
 from sdpstart.monitor import Monitor
+from sdpstart.newton.conjugate import conjugate_gradients
 from sdpstart.presolve import Finding, Question
 from sdpstart.result import Status
 
@@ -27,6 +29,8 @@ _LEAST_TAU = 0.5  # keeps the projection on the flat's own side of the origin
 _MOST_PLAIN_ROWS = 600  # beyond this, the factorisation is worth keeping for the later stages
 _SMALL = 50_000  # numbers, or terms of a sparse product, that cost less than setting up a basis
 _CLEAR_PIVOT = 1e-4  # relative; with none smaller, one solve is accurate enough to be proven
+_ROUGH = 1e-3  # a point that so small an error pushes out of the cone is left to the next stage
+_FEWEST_ROUGH_STEPS, _MOST_ROUGH_STEPS = 2, 10  # rows that are nearly orthogonal need no more
 _LEAST_OFFSET = 1e-10  # a squared offset below this share of |C|^2 is lost in the subtraction
 
 
@@ -68,15 +72,15 @@ def _by_plain_gram(question: Question) -> tuple[Point, float] | None:
     if question.noise or cone.free or not cone.is_symmetric or not rows.nnz:
         return None
     owner = entry_rows(rows)
-    if (solve := _plain_solver(rows, owner)) is None:
-        return None
     ones, side = np.ones(cone.degree), problem.b
     (identity,) = _looked_up(cone.dim, cone.diagonal, ones, rows.indices)
     traces, cost = np.bincount(owner, rows.data * identity, problem.m), problem.cost
     if question.is_lmi:
         met, diagonal = _looked_up(cone.dim, cost.indices, cost.data, rows.indices, cone.diagonal)
         side = np.bincount(owner, rows.data * met, problem.m)
-    for_identity, for_side = solve(traces), solve(side)
+    if (solved := _solved(rows, owner, (traces, side), question.is_lmi)) is None:
+        return None
+    for_identity, for_side = solved
     square, trace = float(for_side @ side), float(for_side @ traces)
     normal = float(for_identity @ traces)  # the squared length of I's part normal to the flat
     if question.is_lmi:
@@ -113,30 +117,51 @@ def _looked_up(dim: int, index: Array, values: Array, *wanted: Array) -> list[Ar
     return [whole.take(each) for each in wanted]
 
 
-def _plain_solver(rows: Sparse, owner: Array) -> Callable[[Array], Array] | None:
-    """For A A', if the rows share no entry, or are few and clearly independent."""
+def _solved(
+    rows: Sparse, owner: Array, sides: Sequence[Array], may_be_rough: bool
+) -> list[Array] | None:
+    """With A A', if the rows share no entry, or are few and clearly independent.
+
+    Every y lies on the lmi form's flat, so there a rough solution does as well.
+    """
     (m, width), nnz = rows.shape, len(owner)
     if width < _SMALL + _SPARSITY * nnz:
         pairs = float(np.bincount(rows.indices).take(rows.indices).sum())
     else:
         used = np.sort(rows.indices)
         pairs = np.inf if (used[1:] == used[:-1]).any() else nnz
+    squares = np.bincount(owner, rows.data**2, m)
+    if not 0 < squares.min() <= squares.max() < np.inf:
+        return None
     if pairs == nnz:
-        squares = np.bincount(owner, rows.data**2, m)
-        return (
-            (lambda side: side / squares) if 0 < squares.min() <= squares.max() < np.inf else None
-        )
+        return [side / squares for side in sides]
+    if may_be_rough and (found := _roughly_solved(rows, squares, sides)):
+        return found
     if m * width < _SMALL + 4 * nnz:
         gram = (full := rows.toarray()) @ full.T
     elif m <= _MOST_PLAIN_ROWS and pairs < _SMALL + 4 * nnz:
         gram = (rows @ rows.T).toarray()
     else:
         return None
-    squares = gram.diagonal().copy()
     factor, failed = lapack.dpotrf(gram.T, lower=True, overwrite_a=True, clean=False)
     if failed or not (factor.diagonal() ** 2 / squares).min() > _CLEAR_PIVOT:
         return None
-    return partial(cholesky_solve, factor)
+    return [cholesky_solve(factor, side) for side in sides]
+
+
+def _roughly_solved(rows: Sparse, squares: Array, sides: Sequence[Array]) -> list[Array] | None:
+    """By conjugate gradients, for at most the cost of a factorisation."""
+    m, step_seconds = rows.shape[0], 5 * CALL + TOUCH * (2 * rows.nnz + rows.shape[1])
+    steps = int(min(cholesky_seconds(m) / step_seconds / len(sides), _MOST_ROUGH_STEPS))
+    if steps < _FEWEST_ROUGH_STEPS:
+        return None
+    columns, found = rows.T, [np.zeros(m) for _ in sides]
+    for side, y in zip(sides, found, strict=True):
+        sizes = conjugate_gradients(lambda v: rows @ (columns @ v), lambda v: v / squares, side, y)
+        enough = _ROUGH * next(sizes)
+        if not any(size <= enough for size in islice(sizes, steps)):
+            return None
+    return found
 
 
 def _is_compact(dim: int, entries: int) -> bool:

@@ -18,6 +18,7 @@ from sdpstart.evidence.relations import relations_hold_exactly
 from sdpstart.evidence.triangle import triangular_sigma
 from sdpstart.linalg.basis import RowBasis
 from sdpstart.linalg.costs import cholesky_seconds
+from sdpstart.linalg.gram import dense_gram
 from sdpstart.linalg.ldl import ldl_seconds
 
 ROUGH_SIGMA = 1e-4  # a bound on sigma that most rows meet and most points can afford
@@ -27,6 +28,7 @@ _SVD_FLOPS = 1e9
 _SMALL = 40_000  # entries up to which a dense array is faster than a sparse one
 _FEW_ROWS = 300  # their Gram matrix is factored faster than a triangle is found
 _CROWDED = 200  # a column in more rows than this would fill the Gram matrix
+_PAIRS_TO_FILL = 10  # per entry of the Gram matrix; with more, few of its entries stay zero
 _MOST_DENSE_ROWS = 16_000  # 2 GB
 _LONGEST_SECONDS = 600  # estimated; a sparse factorisation that takes longer would not fit either
 
@@ -77,6 +79,11 @@ class Equations:
     @property
     def are_independent(self) -> bool:
         return self._sigma_of_all > 0
+
+    @property
+    def are_clearly_independent(self) -> bool:
+        """Whether sigma is about `ROUGH_SIGMA` or more."""
+        return self._sigma_of_all > 0.9 * ROUGH_SIGMA
 
     @property
     def has_dropped_rows(self) -> bool:
@@ -152,16 +159,16 @@ def _exceeds(rows: Matrix, sigma: float) -> bool:
     m, width = rows.shape
     if m > width:
         return False
-    if not isinstance(rows, np.ndarray):
+    if not (is_filled := isinstance(rows, np.ndarray)):
         counts = np.bincount(rows.indices, minlength=width).astype(float)
         if m > 10 * _CROWDED and counts.max() > _CROWDED:
             if _exceeds(rows[:, counts <= _CROWDED], sigma):
                 return True
             if m > _MOST_DENSE_ROWS and counts @ counts > _MOST_DENSE_ROWS**2:
                 return False
-        if 100 * (counts @ counts) > m * m * width and m * width < 5e7:  # BLAS is that much faster
-            rows = rows.toarray()
-    gram, sizes = rows @ rows.T, abs(rows)
+        pairs = counts @ counts  # of entries that meet in a column
+        is_filled = pairs > m * m * min(width / 100, _PAIRS_TO_FILL) and m * width < 5e7
+    gram, sizes = dense_gram(rows) if is_filled else rows @ rows.T, abs(rows)
     terms = width if isinstance(rows, np.ndarray) else np.diff(rows.indptr)
     rounding = EPS * terms * (sizes @ (sizes.T @ np.ones(m)))  # the row sums of its errors
     floor = sigma**2 + rounding

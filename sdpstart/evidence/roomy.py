@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdpstart.arrays import EPS, Array, entry_rows, norm, ranked, row_norms
-from sdpstart.compact import Point, entries_at
+from sdpstart.compact import Compact, Point, entries_at
 from sdpstart.evidence.equations import ROUGH_SIGMA, Equations
 from sdpstart.evidence.feasibility import EQUATION_TOL
 from sdpstart.evidence.interior import is_interior
@@ -82,9 +82,10 @@ class Roomy:
         return m**0.5 * equations.distance(residual, False)
 
     def _of_x(self, x: Point) -> bool | None:
-        if not entries_at(x, self.cone.diagonal).min(initial=1) > 0:
+        is_sparse = isinstance(x, Compact) and not x.factors  # `is_interior` is as quick then
+        if not (is_sparse or entries_at(x, self.cone.diagonal).min(initial=1) > 0):
             return False
-        if getattr(x, "factors", None):
+        if isinstance(x, Compact) and x.factors:
             return None
         rows, b, equations = self.problem.rows, self.problem.b, self._equations
         terms = rows.data * entries_at(x, rows.indices)
@@ -97,9 +98,7 @@ class Roomy:
             return None if is_interior(self.cone, x) else False
         if equations.is_empty.any() or not violation <= EQUATION_TOL * length(x):
             return None
-        return (
-            equations.are_independent and equations.distance(residual, False) <= distance
-        ) or None
+        return equations.are_clearly_independent or None
 
     @cached_property
     def _equations(self) -> Equations:

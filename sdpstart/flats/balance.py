@@ -193,9 +193,7 @@ def _least_squares(terms: _Terms, count: int) -> Array:
     diagonal = np.bincount(first, weights, count) + _RIDGE
     if count <= _MOST_DENSE:
         pairs = np.bincount(first * count + second, weights, count**2).reshape(count, count)
-        normal = pairs + pairs.T
-        normal.flat[:: count + 1] += diagonal
-        return lapack.dposv(normal, target)[1]
+        return lapack.dposv(pairs + pairs.T + np.diag(diagonal), target)[1]
     pairs = sp.csr_array((weights, (first, second)), shape=(count, count))
     normal = pairs + pairs.T + sp.diags_array(diagonal)
     return cg(

@@ -81,6 +81,7 @@ class Attempt:
             _SET_UP * eigen_seconds(self.question.cone)
         ):
             yield from self.reflect_a_few_times()
+        yield from self.glance_at_the_obvious_face()
         yield from self.divide_out_the_symmetry()
         yield from self.read_a_face_off_the_data()
         if not self.monitor.allows(_SET_UP * eigen_seconds(self.question.cone)):
@@ -107,6 +108,14 @@ class Attempt:
         if is_worthwhile and (y := dominant_point(problem)) is not None:
             yield Finding(Status.STRICTLY_FEASIBLE, y)
 
+    def glance_at_the_obvious_face(self) -> Iterator[Finding]:
+        """Its coordinates hide any symmetry, so a longer search of it waits until that is tried."""
+        if self._obvious_face and self.monitor.allows():
+            with self.monitor.at_most(1):
+                inner = self.decide(self._obvious_restriction.child)
+            if inner.status == Status.STRICTLY_FEASIBLE:
+                yield self._obvious_restriction.lift(self.question.form, inner)
+
     def divide_out_the_symmetry(self) -> Iterator[Finding]:
         """The subspace ignores the objective, so its faces are of no use to a solver."""
         question, form, monitor = self.question, self.question.form, self.monitor
@@ -123,7 +132,7 @@ class Attempt:
 
     def read_a_face_off_the_data(self) -> Iterator[Finding]:
         if self._obvious_face:
-            yield from self._on_face(self._obvious_face)
+            yield from self._on_face(self._obvious_restriction)
 
     def reflect_a_few_times(self) -> Iterator[Finding]:
         steps = _FIRST_REFLECTIONS if self.start is None else _REFLECTIONS_FROM_A_GUESS
@@ -162,7 +171,7 @@ class Attempt:
         if self.refutation or self.has_doubts:  # a face that was read off has been searched
             return
         if exposure := next(sharpened(self.question, self._endgame.exposing, self.monitor), None):
-            yield from self._on_face(exposure)
+            yield from self._on_face(Restriction(self.question, exposure))
 
     def weigh_what_holds_within_tolerance(self) -> Iterator[Finding]:
         """Where tau vanishes the iterates run off to infinity, and are no evidence of a point."""
@@ -200,6 +209,11 @@ class Attempt:
         return obvious_exposure(self.question)
 
     @cached_property
+    def _obvious_restriction(self) -> Restriction:
+        assert self._obvious_face is not None
+        return Restriction(self.question, self._obvious_face)
+
+    @cached_property
     def _reflections(self) -> Reflections:
         return Reflections(self.question, self.start)
 
@@ -207,8 +221,7 @@ class Attempt:
     def _endgame(self) -> Endgame:
         return Endgame(Rescaling(self.question), self.monitor, self.tol, self.wants_face)
 
-    def _on_face(self, exposure: Exposure) -> Iterator[Finding]:
-        restriction = Restriction(self.question, exposure)
+    def _on_face(self, restriction: Restriction) -> Iterator[Finding]:
         inner = self.decide(restriction.child, ends_a_chain=True)
         if inner.status == Status.UNDECIDED:
             self.has_doubts |= inner.reason in (_BOTH_WAYS, _UNPROVEN)

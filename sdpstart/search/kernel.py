@@ -103,7 +103,7 @@ def _is_a_plain_face(question: Question, finding: Finding, tol: float) -> bool:
     diagonal = question.cone.diagonal
     x = question.point_matrix(finding.point)[diagonal]
     z = question.certificate_matrix(finding.certificate)[diagonal]
-    is_slanted = x @ z > _APART * norm(x) * norm(z)
+    is_slanted = float(x @ z) > _APART * norm(x) * norm(z)
     return is_slanted and question.judge.fault(finding, thinnest=tol) is None
 
 

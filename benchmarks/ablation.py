@@ -42,6 +42,7 @@ PARTS: dict[str, tuple[str, Any]] = {
     "check: first reflections": (ATTEMPT + "reflect_a_few_times", ()),
     "check: further reflections": (ATTEMPT + "reflect_while_that_is_cheaper", ()),
     "check: structure": ("search.structure:structured_claims", ()),
+    "check: glance at a face": (ATTEMPT + "glance_at_the_obvious_face", ()),
     "check: face off the data": (ATTEMPT + "read_a_face_off_the_data", ()),
     "check: clear separation": (ATTEMPT + "accept_a_clear_separation", ()),
     "check: exposed face": (ATTEMPT + "search_the_exposed_face", ()),

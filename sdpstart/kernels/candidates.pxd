@@ -45,6 +45,7 @@ cdef inline void find_slack(Embedding* e, double tau, double* y) noexcept nogil:
 
 
 cdef inline bint project_y(Embedding* e, double tau, double room, double* y) noexcept nogil:
+    """It leaves the slack in `d`."""
     cdef int _, free = e.system.cone.free
     scale(e.m, 1, e.at.y, y)
     clear(e.dim, e.t)

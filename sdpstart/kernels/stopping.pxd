@@ -142,6 +142,8 @@ cdef inline int optimum(Embedding* e, Task* task, int held, bint* is_close) noex
     cdef bint has_y = project_y(e, e.tau, 0, task.trial.y)
     if has_x and has_y:
         return PAIR if keep_pair(e, task, is_close) else NOTHING
+    if has_y:  # a slack is known only to some tens of roundings of its terms
+        has_y = has_room(e, e.d, 2e-14 * max(largest(e.dim, e.d), largest(e.m, task.trial.y)))
     if held == PAIR or not (has_x or has_y):
         return NOTHING
     return NEAR_PAIR if keep_near_pair(e, task, X if has_x else Y, is_close) else NOTHING

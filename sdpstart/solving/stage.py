@@ -44,6 +44,7 @@ class Stage:
 
     `is_troubled` says that the problem looks degenerate, and `claim` is SCS's word that a form has
     no point. The search then fills `faces`: with the factored view, and each face that it finds.
+    `has_foiled_the_kernel` says that compiled Newton steps were tried on the original, in vain.
     `start` is a pair of the original from which a first-order method may begin, and `latest` the
     pair that SCS has reached.
     `is_divided` says that the views are of a symmetric subspace, which `divides` allows.
@@ -57,7 +58,7 @@ class Stage:
         # If the last problem needed no scaling, only the factoring engines wait for a new fit.
         self._later = (scaling.apply,) * run.memory.had_even_units
         self._rules = [rule for rule in rules if rule not in self._later]
-        self.is_troubled = False
+        self.is_troubled = self.has_foiled_the_kernel = False
         self.claim: tuple[Form, Finding] | None = None
         self.faces: list[Inside] | None = None
         self.latest: Iterate | None = None

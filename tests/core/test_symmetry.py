@@ -18,6 +18,7 @@ from sdpstart.presolve import Question
 from sdpstart.presolve.symmetry import looking
 from sdpstart.presolve.symmetry.groups import Groups
 from sdpstart.problem import from_rows, slack_of
+from sdpstart.search.attempt import Attempt
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore:Solution may be inaccurate"),  # Clarabel's
@@ -317,7 +318,8 @@ def test_symmetry_must_be_a_truth_value():
         sdpstart.reduce(planted(0, "sign"), symmetry="yes")
 
 
-def test_a_verdict_says_what_was_found(eager):
+def test_a_verdict_says_what_was_found(eager, monkeypatch):
+    monkeypatch.setattr(Attempt, "glance_at_the_obvious_face", lambda _: ())
     problem = planted(0, "dihedral", "boundary_feasible")
     assert "Symmetry takes the dimension" in str(sdpstart.check(problem))
     assert "Symmetry takes the dimension" in str(

@@ -37,7 +37,7 @@ def _with_least_free_part(problem: Problem, x: Array) -> Array:
 class KernelEngine(Engine):
     """It runs once, before any presolve, and offers only what rests on a proof.
 
-    Its work is not counted, so that after a failure the others choose as they would without it.
+    Its work is not counted, so that a failure leaves the others their usual budgets.
     """
 
     def __init__(self, stage: Stage) -> None:
@@ -73,6 +73,7 @@ class KernelEngine(Engine):
         if best.is_settled:
             kernel.report_steps(proposal, run.monitor)
         else:
+            self.stage.has_foiled_the_kernel = True
             run.enter("presolve")
 
     def _aim(self) -> Aim:

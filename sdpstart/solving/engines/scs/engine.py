@@ -27,6 +27,7 @@ _SPARE_SECONDS = 5e-3  # about what cvxpy takes to compile the smallest model
 _SPARE_DIGITS = 100.0
 _LEAST_FALL = 0.1  # of the logarithm of the residual; it moves by this much even in a stall
 _REPAIR_SHARE = 0.15  # of a time limit, the most that is kept back for the last repair
+_HARDER = 30.0  # where Newton steps fail and presolve finds no cause, SCS is seldom at ease
 _STALLED_AFTER = 2000  # iterations before SCS, on a troubled problem, is judged on its progress
 _STALLED_AFTER_HELP = 500  # the same from another engine's iterate, which it must then better
 
@@ -68,7 +69,8 @@ class ScsEngine(Engine):
         if not self._has_limits_left or (self._has_stalled and not is_fresh):
             return np.inf
         if not self.iterations:  # a re-solve starts next to its answer
-            return self._is_first * self._easy_seconds
+            is_hard = stage.has_foiled_the_kernel and stage.view.is_original
+            return self._is_first * self._easy_seconds * (_HARDER if is_hard else 1)
         then, before = max(mark for mark in self._marks if 2 * mark[0] <= self.iterations)
         level = self._marks[-1][1]
         rate = max(before - level, _LEAST_FALL) / (self.iterations - then)

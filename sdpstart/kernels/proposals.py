@@ -14,7 +14,8 @@ from sdpstart.arrays import Array
 from sdpstart.kernels.layout import Layout
 
 MOST_STEPS = 50  # about ten are usual
-_MOST_QR_WORK = 5e6  # multiplications, or about half a millisecond a step
+# Multiplications in a step by QR, for a verdict and for an optimum. The second has more to gain.
+_MOST_QR_WORK = 5e5, 5e6
 
 _compiled: Any = None
 if os.environ.get("SDPSTART_KERNEL") != "0":
@@ -96,7 +97,7 @@ def propose(
     if values.size and steps:
         rows = indptr.astype(np.intc, copy=False), indices.astype(np.intc, copy=False)
         data = map(np.ascontiguousarray, (*rows, values, b, c))
-        affords_qr = aim.goal == Found.PAIR and m * m * int(dim) < _MOST_QR_WORK
+        affords_qr = m * m * int(dim) < _MOST_QR_WORK[aim.goal == Found.PAIR]
         _compiled.run(layout.starts, layout.sizes, *data, aim, affords_qr, x, y, mus, outcomes)
     if layout.real is not None:
         x = np.ascontiguousarray(x @ layout.real.T)

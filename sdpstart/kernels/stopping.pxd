@@ -54,11 +54,16 @@ cdef inline int point(Embedding* e, Task* task, double room) noexcept nogil:
     return NOTHING
 
 
-cdef inline int face(Embedding* e, Task* task, double mu, double last_tau) noexcept nogil:
-    """Tau must have settled, or the point may run away. The ranks of x and s must add up, or it
-    may lie on a smaller face: then both fall like the root of mu along some direction."""
+cdef inline bint converges(Embedding* e, double mu, double last_mu, double last_tau) noexcept nogil:
+    """Where tau falls the point runs away, and where mu stalls the steps have met an interior."""
+    return mu < last_mu / 4 and fabs(e.tau - last_tau) < 0.05 * e.tau
+
+
+cdef inline int face(Embedding* e, Task* task, double mu) noexcept nogil:
+    """The ranks of x and s must add up, or the point may lie on a smaller face. Then both fall
+    like the root of mu along some direction."""
     cdef double clear_of_mu = 100 * sqrt(mu)
-    if not (mu < task.thinnest and clear_of_mu < e.tau and fabs(e.tau - last_tau) < 0.05 * e.tau):
+    if not (mu < task.thinnest and clear_of_mu < e.tau):
         return NOTHING
     if point(e, task, 1e-16):  # an interior as thin as rounding may yet be proven
         return task.goal
@@ -152,7 +157,7 @@ cdef inline int optimum(Embedding* e, Task* task, int held, bint* is_close) noex
 cdef inline int search(Embedding* e, Task* task) noexcept nogil:
     cdef int latest, found = NOTHING, centrings = 0, idle = 0
     cdef bint is_close = False
-    cdef double mu, last_tau = 0
+    cdef double mu, last_mu = 0, last_tau = 0
     restart(e)
     task.steps, task.least_error = 0, 1
     while task.steps < task.most_steps and factorise(&e.system, e.at.x, e.at.s, not task.steps):
@@ -161,10 +166,12 @@ cdef inline int search(Embedding* e, Task* task) noexcept nogil:
         if task.goal == PAIR:
             latest = optimum(e, task, found, &is_close)
         else:
-            latest = point(e, task, task.room) or face(e, task, mu, last_tau)
+            latest = point(e, task, task.room)
+            if not latest and converges(e, mu, last_mu, last_tau):
+                latest = face(e, task, mu)
         if not (found or latest) and e.kappa > e.tau:
             latest = ray(e, task, mu)
-        found, idle, last_tau = latest or found, 0 if latest else idle + 1, e.tau
+        found, idle, last_mu, last_tau = latest or found, 0 if latest else idle + 1, mu, e.tau
         centrings += is_close
         if found == PAIR:
             if idle or centrings > task.centrings:  # if idle, rounding has taken over

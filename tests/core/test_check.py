@@ -227,3 +227,20 @@ def test_variables_that_raise_the_whole_diagonal_need_no_projection(
     assert (result.iterations > 0) == needs_a_projection
     if not needs_a_projection:
         assert np.linalg.eigvalsh(C - np.tensordot(result.y, A, 1))[0] > 0
+
+
+def test_a_slack_is_that_of_the_point_as_it_was_found():
+    result = sdpstart.check(sdpstart.Problem([np.eye(2)], [0], np.diag([1.0, -1])), "lmi")
+    slack = np.diag([1.0, -1]) - result.y[0] * np.eye(2)
+    result.y[0] = 7
+    np.testing.assert_allclose(result.X, slack)
+
+
+def test_many_nearly_orthogonal_rows_need_no_factorisation(monkeypatch):
+    """Each A_i has an entry of its own and a share in the next, so no diagonal is only raised."""
+    n = 700
+    A, C = np.eye(n, n + 1) - 0.01 * np.eye(n, n + 1, 1), np.append(-np.ones(n), 1)
+    monkeypatch.setattr(sdpstart.presolve.Question, "basis", None)
+    result = sdpstart.check(Problem(A, np.zeros(n), C), "lmi")
+    assert (result.status, result.iterations) == ("strictly_feasible", 1)
+    assert (C - result.y @ A).min() > 0

@@ -6,6 +6,7 @@ import pytest
 from planted import problem_of
 
 import sdpstart
+from sdpstart.compact import Compact
 from sdpstart.cones import Cone
 from sdpstart.evidence.interior import are_interior, is_interior
 from sdpstart.evidence.stacked import Stacked
@@ -28,6 +29,33 @@ def test_each_point_of_a_stack_is_told_apart():
     expected = (floors < margins) & (np.arange(len(x)) > 1)
     assert are_interior(cone, x, floors).tolist() == expected.tolist()
     assert list(map(is_interior, [cone] * 38, x[2:], floors[2:])) == expected[2:].tolist()
+
+
+@pytest.mark.parametrize("as_compact", [False, True])
+def test_each_block_of_a_band_is_seen(as_compact):
+    shape = [("psd", 3), ("nonneg", 2), ("free", 1), ("psd", 5), ("psd", 3), ("psd", 1)]
+    rng, cone = np.random.default_rng(0), Cone(shape)
+    for k in (0, 1, 3, 4, 5):
+        blocks = planted.interior_blocks(rng, shape)
+        blocks[k] = blocks[k] / 1e3
+        x, margin = cone.join(blocks), planted.margin(shape, blocks)
+        point = Compact(cone, np.arange(cone.dim), x) if as_compact else x
+        assert is_interior(cone, point, margin * (1 - 1e-9))
+        assert not is_interior(cone, point, margin * (1 + 1e-9))
+        for poison in (np.nan, np.inf):
+            x[cone.offsets[k]] = poison
+            assert not is_interior(cone, point)
+
+
+@pytest.mark.parametrize("is_lopsided", [False, True])
+def test_a_diagonal_that_only_just_dominates_proves_nothing(is_lopsided):
+    """A path's Laplacian is singular, also with its entries all in one triangle."""
+    n = 100
+    off = 2 * np.eye(n, k=-1) if is_lopsided else np.eye(n, k=1) + np.eye(n, k=-1)
+    x, cone = (np.diag([1, *[2] * (n - 2), 1]) - off).ravel(), Cone([("psd", n)])
+    assert is_interior(cone, x, -1e-9)
+    assert not is_interior(cone, x)
+    assert not is_interior(cone, x + 1e-9 * cone.identity(), 1e-9)
 
 
 @pytest.mark.parametrize(("gap", "holds"), [(1e-6, True), (0.0, False), (-1e-13, False)])

@@ -49,6 +49,8 @@ PARTS: dict[str, tuple[str, Any]] = {
     "check: second opinion": ("search.second_opinion:second_opinion", None),
     "judge: roomy points": ("evidence.roomy:Roomy.is_strict", None),
     "engine: kernel": (ENGINE.format("Kernel"), np.inf),
+    "kernel: faces": ("search.kernel:_is_a_plain_face", False),
+    "kernel: one strict point": ("solving.engines:KernelEngine._offer_near", None),
     "engine: SCS": (ENGINE.format("Scs"), np.inf),
     "engine: Newton steps": (ENGINE.format("Newton"), np.inf),
     "engine: low rank": (ENGINE.format("LowRank"), np.inf),

@@ -48,7 +48,7 @@ def compressed(rows: Array) -> Sparse:
     vars(matrix).update(vars(_empty(rows.shape)))
     matrix.data, matrix.indices, matrix.indptr = (
         rows.take(used),
-        (used - used // width * width).astype(kind),
+        (used - used // width * width).astype(kind),  # much faster than a remainder
         starts,
     )
     return matrix

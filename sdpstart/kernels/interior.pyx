@@ -5,7 +5,8 @@ from libc.math cimport sqrt
 from sdpstart.kernels.dense cimport dot, scale
 from sdpstart.kernels.embedding cimport Embedding
 from sdpstart.kernels.rows cimport load
-from sdpstart.kernels.stopping cimport X, Y, Task, search
+from sdpstart.kernels.stopping cimport search
+from sdpstart.kernels.task cimport X, Y, Task
 from sdpstart.kernels.workspace cimport Pool, allocate, allocate_qr, reals, release
 
 

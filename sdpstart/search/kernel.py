@@ -26,6 +26,7 @@ RAY: dict[Form, Found] = {"equality": Found.Y_RAY, "lmi": Found.X_RAY}  # it ref
 ROOM = 1e-10  # the relative margin that the judge's cheapest proof needs
 USUAL_STEPS = 12
 DEAREST_STEP = 2e-3  # seconds; up to this a whole run costs less than presolve and set-up
+_DEEPER = 1e-4  # times the tolerance: the steps may go on so far for the ranks to add up
 _APART = 1e-8  # two diagonals that overlap by less have no row in common but for the residuals
 _CHEAP_STEP = 3e-4  # seconds; about what the first projection of the general search takes
 
@@ -48,7 +49,7 @@ def step_seconds(problem: Problem) -> float:
 
 
 def aim_at_a_verdict(form: Form, tol: float) -> Aim:
-    return Aim(POINT[form], max(ROOM, tol), 1e-4 * tol, thinnest=tol)
+    return Aim(POINT[form], max(ROOM, tol), _DEEPER * tol, thinnest=tol)
 
 
 def proposal_for(problem: Problem, aim: Aim, monitor: Monitor) -> Proposals:

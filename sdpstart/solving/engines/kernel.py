@@ -18,7 +18,7 @@ from sdpstart.solving.stage import Stage
 
 _SPARE = 2e-3  # the gap to aim for, in tolerances: the last steps gain two digits each
 _LEAST_ROOM = 1e-14  # a relative margin at the edge of what the sharper proofs can show
-_LEAST_MU = 1e-14  # of its start; below this the steps are rounding
+_LEAST_MU = 1e-18  # of its start: rounding, but with room for a large solution, which lowers tau
 
 
 def aim_at_the_optimum(accuracy: Accuracy) -> Aim:

@@ -88,11 +88,11 @@ def is_definite(matrix: Matrix, floor: Array | float) -> bool:
         fill = found
 
 
-def are_interior(cone: Cone, x: Array, floors: Array) -> Array:
+def are_interior(cone: Cone, x: Array, floors: Array) -> Any:
     """`is_interior` for each row of x, with a floor for each, in a symmetric cone."""
-    if len(x) == 1 and (band := band_of(cone)):
-        is_finite = not cone.free or np.isfinite(x).all()
-        return np.array([is_finite and _band_is_definite(band, x[0], float(floors[0]))])
+    if x.ndim == 1:
+        is_finite = math.isfinite(floors) and math.isfinite(x.dot(x))
+        return np.bool_(is_finite and is_interior(cone, x, float(floors)))
     holds = np.isfinite(x).all(axis=1) & (floors < np.inf)
     for batch, span in cone.batches:
         if isinstance(batch, Semidefinite):
@@ -107,7 +107,7 @@ def are_interior(cone: Cone, x: Array, floors: Array) -> Array:
     return holds
 
 
-def are_definite(stack: Array, floor: Array) -> Array:
+def are_definite(stack: Array, floor: Array) -> Any:
     """`is_definite` for a stack of dense matrices, which may be Hermitian."""
     shifted, n = stack.copy(), stack.shape[-1]
     diagonal = shifted.reshape(*stack.shape[:-2], n * n)[..., :: n + 1]
@@ -117,9 +117,9 @@ def are_definite(stack: Array, floor: Array) -> Array:
 
 def _cholesky_ends_on_each(stack: Array) -> Any:
     """NumPy does not say which matrix failed, so the stack is halved until that is plain."""
-    if stack.shape[:-2] == (1,) and stack.dtype.kind == "f":  # without the overhead of a stack
-        factor, failed = lapack.dpotrf(stack[0].T, clean=False)
-        return np.array([_has_ended(factor.diagonal(), failed)])
+    if stack.ndim == 2:  # a Gram matrix, without the overhead of a stack
+        factor, failed = lapack.dpotrf(stack.T, clean=False)
+        return np.bool_(_has_ended(factor.diagonal(), failed))
     try:
         return np.isfinite(np.linalg.cholesky(stack).diagonal(0, -2, -1)).all(axis=-1)
     except np.linalg.LinAlgError:

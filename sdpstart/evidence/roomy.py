@@ -31,7 +31,7 @@ class Roomy:
         """None if a crude bound cannot tell."""
         has_equations = not self.is_lmi or self.cone.free
         stacked = self._stacked if has_equations and isinstance(point, np.ndarray) else None
-        if stacked and stacked.are_strict(self.form, point[None])[0]:
+        if stacked and stacked.are_strict(self.form, point):
             return True
         return self._of_slack(point) if self.is_lmi else self._of_x(point)
 
@@ -39,7 +39,7 @@ class Roomy:
         """Whether a certificate is plainly exact. No says nothing."""
         stacked = self._stacked if isinstance(certificate, np.ndarray) else None
         if stacked and (given := certificate.tobytes()) != self._last[0]:
-            self._last = given, bool(stacked.are_refuted(self.form, certificate[None])[0])
+            self._last = given, bool(stacked.are_refuted(self.form, certificate))
         return stacked is not None and self._last[1]
 
     @cached_property

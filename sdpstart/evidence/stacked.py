@@ -1,7 +1,7 @@
 """The proofs of `roomy` on dense arrays, for a whole stack of small problems at once.
 
-The judge uses them too, on a stack of one. They say yes only where no tolerance is needed, and
-leave the rest to it. A certificate is proven as a point of the homogeneous problem.
+The judge uses them too, without the first axis. They say yes only where no tolerance is needed,
+and leave the rest to it. A certificate is proven as a point of the homogeneous problem.
 """
 
 from __future__ import annotations
@@ -34,8 +34,7 @@ class Stacked:
 
     @classmethod
     def of(cls, problem: Problem) -> Stacked:
-        data = problem.rows.toarray(), problem.b, cost_vector(problem)
-        return cls(problem.cone, *(each[None] for each in data))
+        return cls(problem.cone, problem.rows.toarray(), problem.b, cost_vector(problem))
 
     def __getitem__(self, members: Array) -> Stacked:
         return Stacked(self.cone, self.rows[members], self.b[members], self.c[members])
@@ -52,9 +51,9 @@ class Stacked:
         else:
             (holds, distance), side = self._near_y(-certificates, 0.0), self.b
             slope = _lengths(side * self._y_units)
-        terms = side * certificates
-        error = (side.shape[1] + LEAST_ROUNDINGS) * EPS * np.abs(terms).sum(axis=1) + UNDERFLOW
-        return holds & (terms.sum(axis=1) + error + SAFETY * slope * distance < 0)
+        size = np.vecdot(np.abs(side), np.abs(certificates))
+        error = (side.shape[-1] + LEAST_ROUNDINGS) * EPS * size + UNDERFLOW
+        return holds & (np.vecdot(side, certificates) + error + SAFETY * slope * distance < 0)
 
     @cached_property
     def row_lengths(self) -> Array:
@@ -71,39 +70,40 @@ class Stacked:
 
     def _near_y(self, y: Array, c: Array | float) -> tuple[Array, Array]:
         """The same for a y with an interior slack. The distance is in units of `_y_units`."""
-        free, m = self.cone.free, y.shape[1]
-        slack = c - (y[:, None] @ self.rows)[:, 0]
-        sizes = np.abs(c) + (np.abs(y)[:, None] @ np.abs(self.rows))[:, 0]
+        free, m = self.cone.free, y.shape[-1]
+        slack = c - (y[..., None, :] @ self.rows)[..., 0, :]
+        sizes = np.abs(c) + (np.abs(y)[..., None, :] @ np.abs(self.rows))[..., 0, :]
         error = (m / 2 + LEAST_ROUNDINGS) * EPS * _lengths(sizes)
-        distance = np.zeros(len(y))
+        distance = np.zeros(y.shape[:-1])
         if free:
-            equations, units = self.rows[..., :free].swapaxes(1, 2), self._y_units
-            residual = _residual(equations, y, c if isinstance(c, float) else c[:, :free])
-            distance = _distance(equations * units[:, None], residual, _lengths(y / units))
+            equations, units = self.rows[..., :free].swapaxes(-1, -2), self._y_units
+            residual = _residual(equations, y, c if isinstance(c, float) else c[..., :free])
+            distance = _distance(equations * units[..., None, :], residual, _lengths(y / units))
             error += distance * _lengths(units * (self.row_lengths + TINY))
         return are_interior(self.cone, slack, SAFETY * error), distance
 
 
 def _lengths(vectors: Array) -> Array:
-    return np.sqrt(np.vecdot(vectors, vectors)) + TINY
+    return np.vecdot(vectors, vectors) ** 0.5 + TINY
 
 
 def _residual(rows: Array, point: Array, side: Array | float) -> Array:
     """From above. It is zero only for the equation 0 = 0."""
-    terms, point = np.add.reduce(rows != 0, 2, float), point[:, None]
+    terms, point = np.add.reduce(rows != 0, -1, float), point[..., None, :]
     sizes = np.vecdot(np.abs(rows), np.abs(point)) + abs(side)
     return np.abs(np.vecdot(rows, point) - side) + (terms + 2) * EPS * sizes + terms * UNDERFLOW
 
 
 def _distance(rows: Array, residual: Array, size: Array) -> Array:
     """From above, the shortest step that removes a residual; infinite if that is not small."""
-    gram, (_, m, width) = rows @ rows.swapaxes(1, 2), rows.shape
-    squares = gram.reshape(len(gram), m * m)[:, :: m + 1]
+    gram, (*leading, m, width) = rows @ rows.swapaxes(-1, -2), rows.shape
+    squares = gram.reshape(*leading, m * m)[..., :: m + 1]
     squares += residual == 0
     violation, rounding = _lengths(residual / np.sqrt(squares)), EPS * m * (width + 4)
-    sigma = _USUAL_SIGMA * are_definite(gram, (_USUAL_SIGMA**2 + rounding) * squares)
-    if np.count_nonzero(sigma) < len(sigma):
-        left = sigma == 0
+    is_usual = are_definite(gram, (_USUAL_SIGMA**2 + rounding) * squares)
+    sigma = _USUAL_SIGMA * is_usual
+    if not is_usual.all():
+        sigma, left = np.array(sigma), ~is_usual
         floor = (ROUGH_SIGMA**2 + rounding) * squares[left]
         sigma[left] = ROUGH_SIGMA * are_definite(gram[left], floor)
     return SAFETY * violation / (sigma * (violation <= EQUATION_TOL * size))

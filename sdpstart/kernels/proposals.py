@@ -89,15 +89,15 @@ def propose(
     if layout.real is not None:
         indptr, indices, values = _as_real(layout, indptr, indices, values)
         c = c @ layout.real
-    (count, m), dim, steps = b.shape, layout.starts[-1], int(min(most_steps, MOST_STEPS))
+    (count, m), dim, steps = b.shape, int(layout.starts[-1]), int(min(most_steps, MOST_STEPS))
     if (values.shape, c.shape, len(indptr)) != ((count, indptr[-1]), (count, dim), m + 1):
         raise ValueError("the arrays do not fit one another")
     x, y, mus = np.zeros((count, dim)), np.zeros((count, m)), np.zeros((count, steps))
     outcomes = np.zeros((2, count), np.intc)
     if values.size and steps:
-        rows = indptr.astype(np.intc, copy=False), indices.astype(np.intc, copy=False)
-        data = map(np.ascontiguousarray, (*rows, values, b, c))
-        affords_qr = m * m * int(dim) < _MOST_QR_WORK[aim.goal == Found.PAIR]
+        kinds = np.intc, np.intc, float, float, float
+        data = map(np.ascontiguousarray, (indptr, indices, values, b, c), kinds)
+        affords_qr = m * m * dim < _MOST_QR_WORK[aim.goal == Found.PAIR]
         _compiled.run(layout.starts, layout.sizes, *data, aim, affords_qr, x, y, mus, outcomes)
     if layout.real is not None:
         x = np.ascontiguousarray(x @ layout.real.T)

@@ -45,10 +45,10 @@ cdef inline bint lifted_cholesky(int n, const double* matrix, double* factor) no
 
 
 cdef inline bint is_blurred(int n, const double* matrix, const double* factor) noexcept nogil:
-    """Whether a pivot has lost all but about three digits."""
+    """Whether a pivot has lost all but about four digits."""
     cdef int i
     for i in range(n):
-        if not factor[i * n + i] * factor[i * n + i] > 1e-13 * matrix[i * n + i] > 0:
+        if not factor[i * n + i] * factor[i * n + i] > 1e-12 * matrix[i * n + i] > 0:
             return True
     return False
 

@@ -16,8 +16,21 @@ SHAPE = [("psd", 3), ("soc", 3), ("hermitian", 2), ("nonneg", 2), ("free", 1), (
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
+class Both:
+    """The proofs for one problem, which must agree with those for a stack of it."""
+
+    def __init__(self, problem):
+        self.one = one = Stacked.of(problem)
+        self.stack = Stacked(one.cone, *(np.array([each] * 2) for each in (one.rows, one.b, one.c)))
+
+    def holds(self, test, form, evidence):
+        alone = bool(test(self.one, form, np.array(evidence)))
+        assert test(self.stack, form, np.array([evidence] * 2)).tolist() == [alone] * 2
+        return alone
+
+
 def stacked(A, b, C=None, cones=None):
-    return Stacked.of(sdpstart.Problem(A, b, C, cones=cones))
+    return Both(sdpstart.Problem(A, b, C, cones=cones))
 
 
 def test_each_point_of_a_stack_is_told_apart():
@@ -61,17 +74,17 @@ def test_a_diagonal_that_only_just_dominates_proves_nothing(is_lopsided):
 @pytest.mark.parametrize(("gap", "holds"), [(1e-6, True), (0.0, False), (-1e-13, False)])
 def test_a_margin_must_outweigh_the_residual(gap, holds):
     """The equations force the second entry to be `gap`, whatever the point says."""
-    point = np.array([[1.0, max(gap, 1e-12)]])
+    point = [1.0, max(gap, 1e-12)]
     data = stacked([[1.0, 0], [1.0, 1]], [1, 1 + gap])
-    assert data.are_strict("equality", point).tolist() == [holds]
+    assert data.holds(Stacked.are_strict, "equality", point) == holds
     rows = [[np.array([1.0, 1]), np.array([-1.0, 0])], [np.array([0.0, 1]), np.array([0.0, -1])]]
     data = stacked(rows, [0, 0], [np.array([1, 1 + gap]), np.zeros(2)], ["free", "nonneg"])
-    assert data.are_strict("lmi", point).tolist() == [holds]
+    assert data.holds(Stacked.are_strict, "lmi", point) == holds
 
 
 def test_equations_that_contradict_each_other_by_rounding_prove_nothing():
     for A, b in ([np.eye(2)] * 2, [2, 2 + 1e-15]), ([np.eye(2), np.zeros((2, 2))], [2, 1e-200]):
-        assert not stacked(A, b).are_strict("equality", np.eye(2).reshape(1, 4))[0]
+        assert not stacked(A, b).holds(Stacked.are_strict, "equality", np.eye(2).ravel())
 
 
 @pytest.mark.parametrize("form", ["equality", "lmi"])
@@ -80,13 +93,15 @@ def test_a_certificate_refutes_only_its_own_problem(form):
     A, b, C = planted.infeasible(rng, SHAPE, 4, form)
     problem = problem_of(SHAPE, A, b, C)
     found = sdpstart.check(problem, form).certificate
-    ray = (found.y if form == "equality" else problem.cone.join(found.blocks))[None]
-    assert Stacked.of(problem).are_refuted(form, ray)[0]
-    assert not Stacked.of(problem).are_refuted(form, -ray)[0]
-    assert not stacked(A, 0 * b, None, [kind for kind, _ in SHAPE]).are_refuted(form, ray)[0]
+    ray = found.y if form == "equality" else problem.cone.join(found.blocks)
+    assert Both(problem).holds(Stacked.are_refuted, form, ray)
+    assert not Both(problem).holds(Stacked.are_refuted, form, -ray)
+    assert not stacked(A, 0 * b, None, [kind for kind, _ in SHAPE]).holds(
+        Stacked.are_refuted, form, ray
+    )
 
 
 def test_a_value_that_the_residual_could_undo_refutes_nothing():
     """C - y A is definite for y = 1, so no X with A(X) = 0 has a negative value."""
     data = stacked([[1.0, -1]], [0], [1 + 1e-13, -1 + 1e-13])
-    assert not data.are_refuted("lmi", np.array([[1.0, 1 + 1e-11]]))[0]
+    assert not data.holds(Stacked.are_refuted, "lmi", [1.0, 1 + 1e-11])

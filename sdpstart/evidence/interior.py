@@ -68,10 +68,7 @@ def is_definite(matrix: Matrix, floor: Array | float) -> bool:
     if not (diagonal > floor).all():
         return False
     if isinstance(matrix, np.ndarray):
-        shifted = matrix.copy()
-        np.fill_diagonal(shifted, diagonal - _allowance(diagonal, floor, n, n))
-        factor, failed = lapack.dpotrf(shifted.T, overwrite_a=True, clean=False)
-        return _has_ended(factor.diagonal(), failed)
+        return bool(are_definite(matrix, floor))
     ends = cholesky_ends(matrix - sp.diags_array(_allowance(diagonal, floor, n, n)))
     if ends is not None:
         return ends
@@ -107,7 +104,7 @@ def are_interior(cone: Cone, x: Array, floors: Array) -> Any:
     return holds
 
 
-def are_definite(stack: Array, floor: Array) -> Any:
+def are_definite(stack: Array, floor: Array | float) -> Any:
     """`is_definite` for a stack of dense matrices, which may be Hermitian."""
     shifted, n = stack.copy(), stack.shape[-1]
     diagonal = shifted.reshape(*stack.shape[:-2], n * n)[..., :: n + 1]
@@ -118,7 +115,7 @@ def are_definite(stack: Array, floor: Array) -> Any:
 def _cholesky_ends_on_each(stack: Array) -> Any:
     """NumPy does not say which matrix failed, so the stack is halved until that is plain."""
     if stack.ndim == 2:  # a Gram matrix, without the overhead of a stack
-        factor, failed = lapack.dpotrf(stack.T, clean=False)
+        factor, failed = lapack.dpotrf(stack.T, overwrite_a=True, clean=False)
         return np.bool_(_has_ended(factor.diagonal(), failed))
     try:
         return np.isfinite(np.linalg.cholesky(stack).diagonal(0, -2, -1)).all(axis=-1)

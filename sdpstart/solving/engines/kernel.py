@@ -84,16 +84,15 @@ class KernelEngine(Engine):
     def _offer_near(self, x: Array, y: Array) -> None:
         """A strict point rules out a duality gap. Where presolve finds a face or better units, the
         other engines get further than this."""
-        best, view = self.best, self.best.original
-        pair = map(best.witness_of, FORMS, (x, y))
-        strict = next((each for each in pair if each.judge.is_strict(each.point)), None)
+        best, view, points = self.best, self.best.original, dict(zip(FORMS, (x, y), strict=True))
+        strict = next((f for f in FORMS if view.question(f).judge.is_strict(points[f])), None)
         if strict is None or self.stage.uncut is not view or best.refuted:
             return
-        form = OTHER[strict.form]
-        near = best.witness_of(form, view.on_flat(form, y if form == "lmi" else x))
-        if view.respects_exact_face(form, near.point):
-            best.consider(best.witness_of(strict.form, strict.point, is_proven=True))
-            best.consider(near)
+        form = OTHER[strict]
+        near = view.on_flat(form, points[form])
+        if view.respects_exact_face(form, near):
+            best.consider(best.witness_of(strict, points[strict], is_proven=True))
+            best.consider(best.witness_of(form, near))
 
     def _refute(self, form: Form, finding: Finding) -> None:
         """A ray of the own form shows it unbounded only if it has a point."""
